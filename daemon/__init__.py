@@ -1,0 +1,1 @@
+"""Whatever does I/O, or joins the models, the estimators and the configuration. Not a public API."""

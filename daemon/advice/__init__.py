@@ -1,0 +1,1 @@
+"""Answers for operators: what is wrong, what is safe, and what to change."""

@@ -1,0 +1,1 @@
+"""Snapshots as a report, metrics, an HTTP API and a page."""

@@ -1,0 +1,56 @@
+"""What a source hands to the pipeline, and what it gets back."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Literal
+
+from .events import Event
+
+Reason = Literal["malformed", "oversized", "unknown_component", "future", "too_old"]
+
+
+@dataclass(frozen=True, slots=True)
+class Reject:
+    reason: Reason
+    detail: str
+    """The cause, in words that say what to fix."""
+    message: bytes
+    origin: str = ""
+    """Such as `events.jsonl:12` or `nfv.events[2]@1041`."""
+    component: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Position:
+    """How far a Kafka partition has been read."""
+
+    topic: str
+    partition: int
+    offset: int
+    """Of the next message to read."""
+    topic_id: str = ""
+    """Tells a recreated topic from the one that was read."""
+    complete_until: float | None = None
+    """Nothing that the partition received before this time is unread. Data lost later leaves a gap from it."""
+
+
+@dataclass(slots=True)
+class Batch:
+    """Stored whole or not at all."""
+
+    source: str
+    """A label of the intake metrics: kafka, http, file or demo."""
+    events: list[Event] = field(default_factory=list)
+    rejects: list[Reject] = field(default_factory=list)
+    ignored: int = 0
+    """Valid messages that say nothing about an outage."""
+    positions: list[Position] = field(default_factory=list)
+    identity: str = ""
+    """Names this part of this file, so that its request samples count once however often it is read."""
+
+
+@dataclass(frozen=True, slots=True)
+class Receipt:
+    outcomes: Counter[str]
+    """Counts of accepted, duplicate, ignored, rejected and unknown_component, which do not overlap."""
+    rejects: list[Reject]

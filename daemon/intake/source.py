@@ -1,0 +1,33 @@
+"""The contract between the daemon and a live feed."""
+
+import threading
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from .batch import Batch, Receipt
+
+Submit = Callable[[Batch], Future[Receipt]]
+"""Queues a batch. The future is done once it is durable, and fails with `OSError` if it was not stored."""
+
+
+@dataclass(frozen=True, slots=True)
+class SourceStatus:
+    caught_up: bool = False
+    """All that the feed held when it was first reached is stored. It stays true from then on."""
+    reachable: bool = False
+    problem: str = ""
+    """Why some of the feed cannot be read now, in words for the operator. It holds no secret."""
+    lag: Mapping[tuple[str, int], int] = field(default_factory=dict)
+    """Messages not yet stored, by topic and partition."""
+
+
+class Source(Protocol):
+    name: str
+    status: SourceStatus
+    """Replaced whole, so that any thread may read it."""
+
+    def run(self, submit: Submit, stop: threading.Event) -> None:
+        """Feed batches until `stop` is set. A batch that was not stored is submitted again, in order."""
+        ...

@@ -1,0 +1,1 @@
+"""A simulated platform, for rehearsals and the demo."""

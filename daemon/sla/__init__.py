@@ -1,0 +1,1 @@
+"""SLA windows, maintenance and error budgets."""

@@ -1,0 +1,1 @@
+"""From outages to rates, with their uncertainty. No I/O and no clock."""

@@ -1,0 +1,61 @@
+"""A service's downtime: when it was down, and how much of it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .intervals import NEVER, Floats, Intervals, weighted_seconds_before
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Downtime:
+    """Sorted, finite, disjoint pieces of time, each with the share of the service that was down.
+
+    The share is 1 except in a shared-backup group, where it is the functions unserved over all of them.
+    """
+
+    starts: Floats
+    ends: Floats
+    shares: Floats
+
+    @staticmethod
+    def whole(outages: Intervals) -> "Downtime":
+        return Downtime(outages.starts, outages.ends, np.ones(len(outages)))
+
+    @staticmethod
+    def joined(parts: Iterable["Downtime"]) -> "Downtime":
+        """Join parts that follow one another in time."""
+        table = np.hstack([np.empty((3, 0)), *((part.starts, part.ends, part.shares) for part in parts)])
+        starts, ends, shares = table
+        if len(starts) < 2:
+            return Downtime(starts, ends, shares)
+        apart = (starts[1:] > ends[:-1]) | (shares[1:] != shares[:-1])
+        first, last = np.concatenate(([True], apart)), np.concatenate((apart, [True]))
+        return Downtime(starts[first], ends[last], shares[first])
+
+    @property
+    def outages(self) -> Intervals:
+        """The times at which any of the service was down."""
+        return Intervals.merged(self.starts, self.ends)
+
+    def clip(self, start: float, end: float) -> "Downtime":
+        if end <= start:
+            return NO_DOWNTIME
+        inside = slice(self.ends.searchsorted(start, "right"), self.starts.searchsorted(end))
+        return Downtime(
+            np.maximum(self.starts[inside], start), np.minimum(self.ends[inside], end), self.shares[inside]
+        )
+
+    def seconds_before(self, times: ArrayLike) -> Floats:
+        return weighted_seconds_before(self.starts, self.ends, self.shares, times)
+
+    def seconds(self, during: Intervals) -> float:
+        """Return the downtime that falls within `during`."""
+        if not len(self.starts):
+            return 0.0
+        return float((self.seconds_before(during.ends) - self.seconds_before(during.starts)).sum())
+
+
+NO_DOWNTIME = Downtime.whole(NEVER)

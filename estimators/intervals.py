@@ -1,0 +1,148 @@
+"""Sets of time, as sorted disjoint intervals."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Intervals:
+    """Sorted intervals that neither overlap nor touch, in epoch seconds. The arrays are never changed.
+
+    An interval holds its start and not its end. One that is still open ends at infinity. An outage can
+    have length zero: `merged`, `union` and `clip` keep those, and the other operations drop them.
+    """
+
+    starts: Floats
+    ends: Floats
+
+    @staticmethod
+    def merged(starts: ArrayLike, ends: ArrayLike) -> "Intervals":
+        """Build from intervals in any order. Those that overlap or touch become one."""
+        starts, ends = np.sort(np.asarray(starts, float)), np.sort(np.asarray(ends, float))
+        if len(starts) < 2:
+            return Intervals(starts, ends)
+        apart = starts[1:] > ends[:-1]
+        return Intervals(starts[np.concatenate(([True], apart))], ends[np.concatenate((apart, [True]))])
+
+    @staticmethod
+    def of(pairs: Iterable[Sequence[float]]) -> "Intervals":
+        """Build from (start, end) pairs in any order."""
+        table = np.array(list(pairs), float).reshape(-1, 2)
+        return Intervals.merged(table[:, 0], table[:, 1])
+
+    @staticmethod
+    def between(start: float, end: float) -> "Intervals":
+        return Intervals(np.array([start], float), np.array([end], float)) if start < end else NEVER
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __iter__(self) -> Iterator[tuple[float, float]]:
+        return zip(self.starts.tolist(), self.ends.tolist(), strict=True)
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Intervals) and self.first_difference(other) == inf)
+
+    def __or__(self, other: "Intervals") -> "Intervals":
+        return union((self, other))
+
+    def __and__(self, other: "Intervals") -> "Intervals":
+        return at_least(2, (self, other))
+
+    def __sub__(self, other: "Intervals") -> "Intervals":
+        return self & other.complement() if self and other else self
+
+    @property
+    def open_since(self) -> float | None:
+        """The start of the last interval, if that has no end yet."""
+        return float(self.starts[-1]) if len(self.starts) and self.ends[-1] == inf else None
+
+    def complement(self) -> "Intervals":
+        starts, ends = np.concatenate(([-inf], self.ends)), np.concatenate((self.starts, [inf]))
+        lasting = starts < ends
+        return Intervals.merged(starts[lasting], ends[lasting])
+
+    def select(self, chosen: NDArray[np.bool_] | slice) -> "Intervals":
+        return Intervals(self.starts[chosen], self.ends[chosen])
+
+    def clip(self, start: float, end: float) -> "Intervals":
+        """Return the part from `start` to `end`."""
+        if not len(self.starts) or self.ends[-1] <= start or end <= start:
+            return NEVER
+        inside = slice(self.ends.searchsorted(start, "right"), self.starts.searchsorted(end))
+        return Intervals(np.maximum(self.starts[inside], start), np.minimum(self.ends[inside], end))
+
+    def as_known_at(self, time: float) -> "Intervals":
+        """Forget what came after `time`: an interval that had not ended by then is open."""
+        begun = self.select(slice(self.starts.searchsorted(time, "right")))
+        return Intervals(begun.starts, np.where(begun.ends > time, inf, begun.ends))
+
+    def contains(self, times: ArrayLike) -> NDArray[np.bool_]:
+        times = np.asarray(times, float)
+        return self.starts.searchsorted(times, "right") > self.ends.searchsorted(times, "right")
+
+    def seconds(self, start: float = -inf, end: float = inf) -> float:
+        """Return the total length from `start` to `end`."""
+        part = self.clip(start, end)
+        return float((part.ends - part.starts).sum())
+
+    def seconds_before(self, times: ArrayLike) -> Floats:
+        """Return the total length before each of `times`. The first start must be finite."""
+        return weighted_seconds_before(self.starts, self.ends, np.ones(len(self)), times)
+
+    def first_difference(self, other: "Intervals") -> float:
+        """Return a time before which the two are the same, or infinity if they are equal."""
+        return first_difference(
+            np.column_stack((self.starts, self.ends)).ravel(),
+            np.column_stack((other.starts, other.ends)).ravel(),
+        )
+
+
+NEVER = Intervals(np.empty(0), np.empty(0))
+
+
+def union(sets: Iterable[Intervals]) -> Intervals:
+    """Return the time that any of `sets` covers."""
+    filled = [each for each in sets if len(each.starts)]
+    if len(filled) < 2:
+        return filled[0] if filled else NEVER
+    return Intervals.merged(
+        np.concatenate([each.starts for each in filled]), np.concatenate([each.ends for each in filled])
+    )
+
+
+def at_least(count: int, sets: Iterable[Intervals]) -> Intervals:
+    """Return the time that `count` or more of `sets` cover at once. `count` is 1 or more."""
+    filled = [each for each in sets if len(each.starts)]
+    if len(filled) < count:
+        return NEVER
+    starts = np.sort(np.concatenate([each.starts for each in filled]))
+    ends = np.sort(np.concatenate([each.ends for each in filled]))
+    # From the (i + count - 1)th start to the ith end, at least `count` more have begun than have ended.
+    starts, ends = starts[count - 1 :], ends[: len(ends) - count + 1]
+    lasting = starts < ends
+    return Intervals.merged(starts[lasting], ends[lasting])
+
+
+def first_difference(ours: Floats, theirs: Floats) -> float:
+    """Return the earliest value at which two sorted arrays part, or infinity if they never do."""
+    shared = min(len(ours), len(theirs))
+    unequal = np.flatnonzero(ours[:shared] != theirs[:shared])
+    index = int(unequal[0]) if len(unequal) else shared
+    return min((float(each[index]) for each in (ours, theirs) if index < len(each)), default=inf)
+
+
+def weighted_seconds_before(starts: Floats, ends: Floats, weights: Floats, times: ArrayLike) -> Floats:
+    """Return the sum of weight times length before each of `times`, over sorted disjoint intervals."""
+    times = np.asarray(times, float)
+    if not len(starts):
+        return np.zeros(times.shape)
+    whole = np.concatenate(([0.0], np.cumsum(((ends - starts) * weights)[:-1])))
+    last = np.maximum(starts.searchsorted(times, "right") - 1, 0)
+    return whole[last] + weights[last] * np.maximum(np.minimum(times, ends[last]) - starts[last], 0.0)

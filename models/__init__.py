@@ -1,0 +1,1 @@
+"""The mathematics and planners: numbers in, numbers out."""

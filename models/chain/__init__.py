@@ -1,0 +1,1 @@
+"""Service function chains: stages that each need some of their lanes."""

@@ -1,0 +1,30 @@
+"""Walks over a dependency graph, given as a mapping from a component to what it depends on."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+DependsOn = Mapping[str, Sequence[str]]
+
+
+def with_dependencies(names: Iterable[str], depends_on: DependsOn) -> tuple[str, ...]:
+    """Return `names`, then all that they depend on, directly or not, each once and in a fixed order.
+
+    >>> with_dependencies(["vm"], {"vm": ["host"], "host": ["rack"]})
+    ('vm', 'host', 'rack')
+    """
+    found = list(dict.fromkeys(names))
+    seen = set(found)
+    for name in found:
+        for parent in depends_on.get(name, ()):
+            if parent not in seen:
+                seen.add(parent)
+                found.append(parent)
+    return tuple(found)
+
+
+def reverse(depends_on: DependsOn) -> dict[str, list[str]]:
+    """Return the graph with its arrows turned, so that a walk finds what a failure takes down."""
+    dependents: dict[str, list[str]] = {}
+    for name, parents in depends_on.items():
+        for parent in parents:
+            dependents.setdefault(parent, []).append(name)
+    return dependents

@@ -1,0 +1,1 @@
+"""Routes through a network that visit one instance of each function."""

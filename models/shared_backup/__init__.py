@@ -1,0 +1,1 @@
+"""Functions that share a pool of backup servers."""

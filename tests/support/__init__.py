@@ -1,0 +1,1 @@
+"""Shared by the tests: paths, builders and real servers."""
