@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from .evidence import Evidence, gather
 from .exposure import Exposure
 from .intervals import Floats
+from .pooling import Groups, Posterior, Sample, mean_time, pool, spread_of_counts
+from .repair_spread import repair_spread
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,9 +59,83 @@ class Estimates:
     components: Table
     """In the order of the members."""
     classes: Table
+    evidence: Evidence
+    groups: Groups
+    failing: Posterior
+    """Of the time to failure."""
+    repairing: Posterior
 
 
 def estimate(
     members: Sequence[Member], classes: Mapping[str, Prior], now: float, half_life: float | None
 ) -> Estimates:
-    raise NotImplementedError
+    """Estimate every component and class from what was seen up to `now`, in time linear in the outages."""
+    evidence = gather([member.exposure for member in members], now, half_life)
+    groups, priors = _group(members, classes)
+    group_mtbf, group_mttr = _beliefs(priors)
+    own_mtbf, own_mttr = _beliefs([member.prior for member in members])
+    failures = evidence.failures
+
+    weights = evidence.weights(failures.starts)
+    uptime = evidence.up.seconds(now, half_life)
+    lives = Sample(own_mtbf, failures.sums(weights), uptime, _differs(own_mtbf, group_mtbf[groups.of]))
+    # A faded count varies less than a plain count of the same size.
+    noise = (1 + groups.sums(failures.sums(weights * weights))) / (1 + groups.sums(lives.events))
+    failing = pool(lives, groups, spread_of_counts(lives, groups, noise), noise)
+
+    weights = evidence.weights(failures.ends)
+    repairs = Sample(
+        own_mttr,
+        failures.sums(weights * evidence.repaired),
+        failures.sums(weights * evidence.repair_seconds),
+        _differs(own_mttr, group_mttr[groups.of]),
+    )
+    spread, variation = repair_spread(evidence, weights, repairs, groups)
+    repairing = pool(repairs, groups, spread, noise * variation)
+
+    mtbf = mean_time(group_mtbf, groups.weights, groups.sums(lives.events), groups.sums(uptime))
+    mttr = mean_time(group_mttr, groups.weights, groups.sums(repairs.events), groups.sums(repairs.seconds))
+    # Residual downtime for each second up. The belief is that there is none, and the class comes next.
+    residual = evidence.residual.seconds(now, half_life)
+    shared = groups.sums(residual) / (groups.sums(uptime) + groups.weights * mtbf)
+    own = shared[groups.of] + (residual - shared[groups.of] * uptime) / (uptime + failing.means)
+
+    components = Table(
+        [member.name for member in members],
+        failures.counts.astype(np.int64),
+        failures.sums(evidence.repair_seconds) + evidence.residual.seconds(now),
+        uptime if half_life is None else evidence.up.seconds(now),
+        with_residual(failing.means, repairing.means, own),
+    )
+    named = np.arange(len(classes))
+    pooled = Table(
+        list(classes),
+        groups.sums(components.failures.astype(float))[named].astype(np.int64),
+        groups.sums(components.downtime)[named],
+        groups.sums(components.uptime)[named],
+        with_residual(mtbf, mttr, shared).take(named),
+    )
+    return Estimates(components, pooled, evidence, groups, failing, repairing)
+
+
+def with_residual(mtbf: Floats, mttr: Floats, residual: Floats) -> Rates:
+    """Return the rates of components that are also down for `residual` seconds for each second up."""
+    odds = mttr / mtbf + residual
+    return Rates(mtbf, mttr, np.where(residual > 0, odds / (1 + odds), mttr / (mtbf + mttr)))
+
+
+def _group(members: Sequence[Member], classes: Mapping[str, Prior]) -> tuple[Groups, list[Prior]]:
+    positions: dict[str | None, int] = {name: position for position, name in enumerate(classes)}
+    of = np.array([positions.get(member.class_name, -1) for member in members], np.intp)
+    alone = np.flatnonzero(of < 0)
+    of[alone] = len(classes) + np.arange(len(alone))
+    priors = [*classes.values(), *[members[index].prior for index in alone.tolist()]]
+    return Groups(of, np.array([prior.weight for prior in priors], float)), priors
+
+
+def _beliefs(priors: Sequence[Prior]) -> tuple[Floats, Floats]:
+    return np.array([each.mtbf for each in priors], float), np.array([each.mttr for each in priors], float)
+
+
+def _differs(own: Floats, shared: Floats) -> NDArray[np.bool_]:
+    return ~np.isclose(own, shared, rtol=1e-9, atol=0.0)
