@@ -1,0 +1,167 @@
+"""An SLA's books: the budget of a window, and how much of it is spent."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import islice, takewhile
+
+import numpy as np
+
+from ...config.schema import Sla
+from ...estimators.downtime import Downtime
+from ...estimators.intervals import Floats, Intervals
+from .maintenance import maintenance_intervals
+from .windows import Window, window_at, window_label, windows_back_from
+
+BURN_SPANS = {"5m": 300.0, "30m": 1800.0, "1h": 3600.0, "6h": 21600.0}
+LONGEST_BURN_SPAN = max(BURN_SPANS.values())
+PAST_WINDOWS = 24
+
+
+@dataclass(frozen=True, slots=True)
+class Account:
+    """One window of one SLA. Only time that was observed, and outside maintenance, counts."""
+
+    time: float
+    """When the books were drawn up: the present, or the end of a past window."""
+    target: float
+    allowed_unavailability: float
+    rolling: bool
+    window: str
+    timezone: str
+    window_start: float
+    window_end: float
+    downtime_seconds: float
+    budget_seconds: float
+    budget_remaining_ratio: float
+    """Negative once overspent. Of a budget of zero, all is left until the first downtime, and then none."""
+    availability: float | None
+    """None if no time has counted yet."""
+    coverage_ratio: float
+    """The observed share of the elapsed window outside maintenance."""
+    maintenance_seconds: float
+    """In the whole window, past and future."""
+    in_maintenance: bool
+    burn_rates: dict[str, float | None]
+    """The share of each recent span that was down, over the share allowed. None if no time in it counts."""
+    spent_since: float | None
+    counted_ahead: Intervals
+    """The time outside maintenance from now to the window's end, or for one window's length if it rolls."""
+
+
+def account(sla: Sla, default_zone: str, downtime: Downtime, observed: Intervals, now: float) -> Account:
+    """Return the books of the window at `now`. A calendar boundary belongs to the window that it opens."""
+    return _account(sla, default_zone, downtime, observed, window_at(sla, default_zone, now), now)
+
+
+def past_windows(
+    sla: Sla,
+    default_zone: str,
+    downtime: Downtime,
+    observed: Intervals,
+    now: float,
+    count: int = PAST_WINDOWS,
+) -> list[Account]:
+    """Return up to `count` windows since observation began, ending with the one at `now`.
+
+    Rolling windows are given as back-to-back periods.
+    """
+    began = float(observed.starts[0]) if observed else now
+    windows = windows_back_from(sla, default_zone, now)
+    chosen = [next(windows), *islice(takewhile(lambda window: window.end > began, windows), count - 1)]
+    return [
+        _account(sla, default_zone, downtime, observed, window, min(now, window.end))
+        for window in reversed(chosen)
+    ]
+
+
+def _account(
+    sla: Sla, default_zone: str, downtime: Downtime, observed: Intervals, window: Window, now: float
+) -> Account:
+    zone = sla.timezone or default_zone
+    rolling = not isinstance(sla.window, str)
+    earliest = min(window.start, now - LONGEST_BURN_SPAN)
+    latest = now + (window.end - window.start) if rolling else window.end
+    maintenance = maintenance_intervals(sla.maintenance, zone, earliest, latest)
+    in_service = maintenance.complement() if maintenance else None
+
+    seen = observed.clip(earliest, now)
+    counted = seen if in_service is None else seen & in_service
+    marks = np.array([window.start, *(now - span for span in BURN_SPANS.values())])
+    (counted_seconds, *recently_counted), (down_seconds, *recently_down) = _totals_since(
+        marks, counted, downtime.clip(earliest, now)
+    )
+
+    allowed = 1 - sla.target
+    maintenance_seconds = maintenance.seconds(*window) if maintenance else 0.0
+    budget = float(allowed * Decimal(window.end - window.start - maintenance_seconds))
+    elapsed = now - window.start - (maintenance.seconds(window.start, now) if maintenance else 0.0)
+    spent = down_seconds > 0 and down_seconds >= budget
+    ahead = Intervals.between(now, latest) if in_service is None else in_service.clip(now, latest)
+    return Account(
+        time=now,
+        target=float(sla.target),
+        allowed_unavailability=float(allowed),
+        rolling=rolling,
+        window=window_label(sla),
+        timezone=zone,
+        window_start=window.start,
+        window_end=window.end,
+        downtime_seconds=down_seconds,
+        budget_seconds=budget,
+        budget_remaining_ratio=1 - down_seconds / budget if budget > 0 else float(not spent),
+        availability=max(0.0, 1 - down_seconds / counted_seconds) if counted_seconds > 0 else None,
+        coverage_ratio=min(1.0, counted_seconds / elapsed) if elapsed > 0 else 1.0,
+        maintenance_seconds=maintenance_seconds,
+        in_maintenance=now < latest and not (ahead and ahead.starts[0] == now),
+        burn_rates={
+            name: down / seconds / float(allowed) if seconds > 0 and allowed > 0 else None
+            for name, down, seconds in zip(BURN_SPANS, recently_down, recently_counted, strict=True)
+        },
+        spent_since=_spent_since(sla, zone, downtime, observed, window, budget, now) if spent else None,
+        counted_ahead=ahead,
+    )
+
+
+def _totals_since(marks: Floats, counted: Intervals, downtime: Downtime) -> tuple[list[float], list[float]]:
+    """Return the counted seconds after each of `marks`, and the downtime in them."""
+    edges = np.maximum(np.array([[counted.starts], [counted.ends]]), marks[:, None])
+    seconds = (edges[1] - edges[0]).sum(axis=1).tolist()
+    if not len(downtime.starts):
+        return seconds, [0.0] * len(marks)
+    before = downtime.seconds_before(edges)
+    return seconds, (before[1] - before[0]).sum(axis=1).tolist()
+
+
+def _spent_since(
+    sla: Sla, zone: str, downtime: Downtime, observed: Intervals, window: Window, budget: float, now: float
+) -> float:
+    """Return when the budget last ran out. The overdraft is linear between the edges of its intervals."""
+    rolling = not isinstance(sla.window, str)
+    length = window.end - window.start
+    first = float(downtime.starts[0]) if rolling else window.start
+    maintenance = maintenance_intervals(sla.maintenance, zone, first - length * rolling, now)
+    spending = (downtime.outages.clip(first, now) & observed) - maintenance
+    at_start = downtime.seconds_before(spending.starts)
+    before_each = np.concatenate(([0.0], np.cumsum(downtime.seconds_before(spending.ends) - at_start)))
+
+    def spent_by(times: Floats) -> Floats:
+        last = np.maximum(spending.starts.searchsorted(times, "right") - 1, 0)
+        within = np.clip(times, spending.starts[last], spending.ends[last])
+        return before_each[last] + downtime.seconds_before(within) - at_start[last]
+
+    if not spending or budget == 0:
+        return next((max(start, window.start) for start, end in spending if end > window.start), now)
+    edges = np.concatenate(
+        (spending.starts, spending.ends, downtime.starts, maintenance.starts, maintenance.ends, [first, now])
+    )
+    times = np.unique(np.clip(np.concatenate((edges, edges + length)) if rolling else edges, first, now))
+    if rolling:
+        excused = maintenance.seconds_before(times) - maintenance.seconds_before(times - length)
+        overdraft = spent_by(times) - spent_by(times - length) - float(1 - sla.target) * (length - excused)
+    else:
+        overdraft = spent_by(times) - budget
+    in_credit = np.flatnonzero(overdraft < 0)
+    if not len(in_credit):
+        return first
+    crossing = slice(in_credit[-1], in_credit[-1] + 2)
+    return float(np.interp(0.0, overdraft[crossing], times[crossing]))
