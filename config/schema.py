@@ -3,241 +3,241 @@
 Durations are seconds and instants are epoch seconds.
 """
 
-from datetime import datetime
-from decimal import Decimal
-from pathlib import Path
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BeforeValidator, Field
 
-Duration = float
-Instant = float
-Name = str
-DAY = 86400.0
+from .beliefs import ResolvedBelief, Stated, pool, resolve
+from .connections import Alertmanager, Http, Kafka, Sasl, Secret, Tls
+from .fields import (
+    Amount,
+    Availability,
+    Count,
+    Delay,
+    Duration,
+    DurationOrNone,
+    Instant,
+    Name,
+    Names,
+    PositiveAmount,
+    Several,
+    Zone,
+)
+from .limits import MAX_PATTERNS
+from .maintenance import MaintenanceWindow
+from .patterns import NamePattern
+from .problems import BadValueError, quoted
+from .section import Section
+from .services import (
+    AlertName,
+    Alerts,
+    AlertSettings,
+    BaseService,
+    ChainService,
+    CnfChainService,
+    PathService,
+    Service,
+    SharedBackupService,
+    Sla,
+    Stage,
+    Tenant,
+    Tier,
+)
+from .values import DAY
 
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-
-class MaintenanceWindow(Section):
-    """`start` and `end` are local time unless they have an offset. With `every`, they are the first one."""
-
-    start: datetime
-    end: datetime
-    every: Literal["day", "week", "month"] | None = None
-    on: str | None = None
-    """With every: month, a weekday rule such as `first sunday` or `last friday`."""
-    until: datetime | None = None
-    timezone: str | None = None
-    """Default: the SLA's, or for a component the top-level one."""
+__all__ = [
+    "DAY",
+    "AlertName",
+    "AlertSettings",
+    "Alertmanager",
+    "BaseService",
+    "Belief",
+    "ChainService",
+    "CnfChainService",
+    "Component",
+    "ComponentClass",
+    "Config",
+    "Duration",
+    "Estimation",
+    "Http",
+    "Instant",
+    "Kafka",
+    "MaintenanceWindow",
+    "Metrics",
+    "Name",
+    "NamePattern",
+    "PathService",
+    "ResolvedBelief",
+    "Retention",
+    "Sasl",
+    "Secret",
+    "Section",
+    "Service",
+    "SharedBackupService",
+    "Sla",
+    "Stage",
+    "Tenant",
+    "Tier",
+    "Tls",
+]
 
 
 class Belief(Section):
     mtbf: Duration | None = None
+    """The mean time up between failures."""
     mttr: Duration | None = None
-    availability: float | None = None
+    """The mean time to repair."""
+    availability: Availability | None = None
+    """mtbf / (mtbf + mttr). Any two of the three fix the third."""
+
+    @property
+    def stated(self) -> Stated:
+        return Stated(self.mtbf, self.mttr, self.availability)
 
 
 class ComponentClass(Belief):
-    weight: float = 1.0
-    cost: float | None = None
+    """What is believed of a kind of component before any event."""
+
+    weight: PositiveAmount = 1.0
+    """How many observed failures the belief is worth."""
+    cost: Amount | None = None
+    """For `availd plan`: the price of one member."""
+
+
+def _two_ends(written: Any) -> Any:
+    if isinstance(written, str) or (isinstance(written, list) and len(written) != 2):
+        raise BadValueError("a link has two ends", "write connects: [one, other]")
+    return written
 
 
 class Component(Belief):
-    class_name: Name | None = Field(None, alias="class")
-    depends_on: tuple[Name, ...] = ()
-    provides: tuple[Name, ...] = ()
-    connects: tuple[Name, Name] | None = None
+    class_name: Name | None = Field(default=None, alias="class")
+    depends_on: Names = ()
+    """It is down whenever any of these is."""
+    provides: Names = ()
+    """The functions that a path may use here."""
+    connects: Annotated[tuple[Name, Name], BeforeValidator(_two_ends)] | None = None
+    """Makes it a link between two components."""
     observed_since: Instant | None = None
-    maintenance: tuple[MaintenanceWindow, ...] = ()
-    aliases: tuple[str, ...] = ()
-    cost: float | None = None
-
-
-class Sla(Section):
-    target: Decimal
-    window: Literal["week", "month", "quarter", "year"] | Duration = 30 * DAY
-    timezone: str | None = None
     """Default: the top-level one."""
-    maintenance: tuple[MaintenanceWindow, ...] = ()
-
-
-class AlertSettings(Section):
-    """None keeps the alert's default."""
-
-    enabled: bool | None = None
-    severity: Literal["critical", "warning", "info"] | None = None
-    delay: Duration | None = None
-    resolve_after: Duration | None = None
-    threshold: float | None = None
-
-
-AlertName = Literal[
-    "AvaildServiceDown",
-    "AvaildPredictedBelowTarget",
-    "AvaildAvailabilityDropped",
-    "AvaildBreachLikely",
-    "AvaildBudgetBurning",
-    "AvaildBudgetSpent",
-    "AvaildRedundancyLost",
-    "AvaildModelMismatch",
-    "AvaildEvaluationFailed",
-    "AvaildFeedSilent",
-    "AvaildFaultStale",
-]
-
-
-class BaseService(Section):
-    sla: Sla | None = None
-    alerts: dict[AlertName, AlertSettings] = {}
-
-
-class Stage(Section):
-    of: tuple[tuple[Name, ...], ...]
-    """The lanes. A bare name is a lane of one."""
-    need: int = 1
-    protection: Literal["backup", "coding"] = "backup"
-
-
-class ChainService(BaseService):
-    model: Literal["chain"]
-    stages: dict[Name, Stage]
-
-
-class Tenant(Section):
-    arrival_rate: float
-    max_delay: Duration
-
-
-class Tier(Section):
-    service_time: Duration
-    service_time_cv: float = 1.0
-    slots_per_container: int = 1
-    containers: dict[Name, tuple[Name, ...]]
-    sample_rate: float = 1.0
-    """The share of this tier's requests that the feed reports, where the events do not say."""
-    node_cost: float | None = None
-
-
-class CnfChainService(BaseService):
-    model: Literal["cnf_chain"]
-    delay_formula: Literal["allen_cunneen", "scaled_sojourn"] = "allen_cunneen"
-    tenants: dict[Name, Tenant]
-    tiers: dict[Name, Tier]
-
-
-class SharedBackupService(BaseService):
-    model: Literal["shared_backup"]
-    functions: tuple[Name, ...]
-    backups: tuple[Name, ...]
-    recovery_time: Duration
-    backup_capacity: int = 1
-    max_functions_per_server: int | None = None
-    """For `availd plan`: how many functions one backup server may protect."""
-
-
-class PathService(BaseService):
-    model: Literal["path"]
-    source: Name
-    destination: Name
-    through: tuple[Name, ...] = ()
-    route: tuple[Name, ...] | None = None
-
-
-Service = Annotated[
-    ChainService | CnfChainService | SharedBackupService | PathService, Field(discriminator="model")
-]
+    maintenance: Several[MaintenanceWindow] = ()
+    aliases: Names = ()
+    """Other names that events use for it."""
+    cost: Amount | None = None
+    """Default: its class's, or 1."""
 
 
 class Estimation(Section):
-    half_life: Duration | None = 180 * DAY
+    half_life: DurationOrNone = 180 * DAY
+    """The age at which history counts half, or none to keep all of it."""
     load_half_life: Duration = 900.0
-    cascade_window: Duration = 30.0
-
-
-class Secret(Section):
-    """Exactly one of the two. `read()` returns the value."""
-
-    env: str | None = None
-    file: Path | None = None
-
-
-class Tls(Section):
-    ca_file: Path | None = None
-    cert_file: Path | None = None
-    key_file: Path | None = None
-    key_password: Secret | None = None
-    check_hostname: bool = True
-
-
-class Sasl(Section):
-    mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "SCRAM-SHA-512"
-    username: str
-    password: Secret
-
-
-class Kafka(Section):
-    bootstrap_servers: tuple[str, ...]
-    topics: dict[str, Name]
-    """Each topic's format."""
-    group_id: str = "availd"
-    publish_topic: str | None = None
-    """One of `topics`, in the native format. Events taken over HTTP go there, for every replica."""
-    tls: Tls | None = None
-    sasl: Sasl | None = None
-
-
-class Http(Section):
-    cert_file: Path | None = None
-    key_file: Path | None = None
-    token_for_reads: bool = False
-
-
-class Alertmanager(Section):
-    urls: tuple[str, ...]
-    labels: dict[str, str] = {}
-    external_url: str | None = None
-    ca_file: Path | None = None
-    token: Secret | None = None
+    """The same for request samples."""
+    cascade_window: Delay = 30.0
+    """An outage that begins this soon before a dependency's is part of that one."""
 
 
 class Metrics(Section):
     components: bool = True
-    max_components: int = 10_000
-    weak_points: int = 3
+    """Export series for each component."""
+    max_components: Count = 10_000
+    """The most components to export series for."""
+    weak_points: Count = 3
+    """How many of each service's weak points to export."""
 
 
 class Retention(Section):
     events: Duration = 400 * DAY
+    """Older events are compacted into outages."""
     requests: Duration = 2 * DAY
-    rejects: int = 1000
+    """The same for request samples."""
+    rejects: Count = 1000
+    """How many rejected messages to keep."""
 
 
-class NamePattern(Section):
-    """`match` is a glob over the whole name. Give `component` to map to one, or `class` to adopt."""
+def _version(written: Any) -> Any:
+    if isinstance(written, str) and written not in ("1", "1.0"):
+        raise BadValueError(
+            f"this availd cannot read version {quoted(written)}", "write 1, or upgrade availd"
+        )
+    return 1 if isinstance(written, str) else written
 
-    match: str
-    component: Name | None = None
-    class_name: Name | None = Field(None, alias="class")
+
+_NO_CLASS = ComponentClass.model_construct()
 
 
 class Config(Section):
-    version: Literal[1]
+    """An availd configuration."""
+
+    version: Annotated[Literal[1], BeforeValidator(_version)]
     observed_since: Instant | None = None
-    silence_after: Duration | None = None
-    max_clock_skew: Duration = 300.0
-    timezone: str = "UTC"
-    estimation: Estimation = Estimation()
+    """When observation began. Default: the earliest event, or the daemon's first start."""
+    silence_after: DurationOrNone = None
+    """A longer gap in the whole feed is unobserved time."""
+    max_clock_skew: Delay = 300.0
+    """An event further in the future is rejected."""
+    timezone: Zone = "UTC"
+    """Of times without an offset, and of calendar windows."""
+    estimation: Estimation = Estimation.model_construct()
     forecast_horizon: Duration = 30 * DAY
     kafka: Kafka | None = None
-    http: Http = Http()
+    http: Http = Http.model_construct()
     alertmanager: Alertmanager | None = None
-    alerts: dict[AlertName, AlertSettings] = {}
-    metrics: Metrics = Metrics()
-    retention: Retention = Retention()
-    patterns: tuple[NamePattern, ...] = ()
-    max_adopted: int = 10_000
-    classes: dict[Name, ComponentClass] = {}
-    components: dict[Name, Component] = {}
-    services: dict[Name, Service] = {}
+    alerts: Alerts = Field(default_factory=dict)
+    metrics: Metrics = Metrics.model_construct()
+    retention: Retention = Retention.model_construct()
+    patterns: Annotated[Several[NamePattern], Field(max_length=MAX_PATTERNS)] = ()
+    """For names in events that are no component or alias. The first that fits is used."""
+    max_adopted: Count = 10_000
+    """The most components that patterns may adopt."""
+    classes: dict[Name, ComponentClass] = Field(default_factory=dict)
+    components: dict[Name, Component] = Field(default_factory=dict)
+    services: dict[Name, Service] = Field(default_factory=dict)
+
+    @cached_property
+    def depends_on(self) -> dict[str, tuple[str, ...]]:
+        """Each component's direct dependencies."""
+        return {name: component.depends_on for name, component in self.components.items()}
+
+    @cached_property
+    def priced(self) -> bool:
+        """Whether any class or component states a cost."""
+        return any(entry.cost is not None for entry in (*self.classes.values(), *self.components.values()))
+
+    @cached_property
+    def members(self) -> dict[str, list[str]]:
+        """Each class's components."""
+        members: dict[str, list[str]] = {name: [] for name in self.classes}
+        for name, component in self.components.items():
+            if component.class_name in members:
+                members[component.class_name].append(name)
+        return members
+
+    def belief(self, component: str) -> ResolvedBelief:
+        """Return what is believed of a component before any event."""
+        of_class = self._class_of(component)
+        return resolve(self.components[component].stated, of_class.stated, of_class.weight)
+
+    def class_belief(self, class_name: str) -> ResolvedBelief:
+        """Return a class's belief. One that its members complete has the pool of theirs."""
+        of_class = self.classes[class_name]
+        if of_class.stated.complete or not self.members[class_name]:
+            return resolve(of_class.stated, Stated(), of_class.weight)
+        return pool([self.belief(name) for name in self.members[class_name]], of_class.weight)
+
+    def cost(self, component: str) -> float:
+        """Return a component's own cost, or else its class's, or else 1."""
+        costs = (self.components[component].cost, self._class_of(component).cost)
+        return next((cost for cost in costs if cost is not None), 1.0)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Copy without the cached properties, which `update` may have made stale."""
+        copy = super().model_copy(update=update, deep=deep)
+        for cached in vars(copy).keys() - type(self).model_fields.keys():
+            del vars(copy)[cached]
+        return copy
+
+    def _class_of(self, component: str) -> ComponentClass:
+        class_name = self.components[component].class_name
+        return _NO_CLASS if class_name is None else self.classes[class_name]

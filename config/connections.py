@@ -1,0 +1,159 @@
+"""The schema of what the daemon talks to: Kafka, HTTP clients and Alertmanager."""
+
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, model_validator
+
+from .fields import NOT_EMPTY, Keyword, Name, Several
+from .problems import BadValueError, ConfigError, Problem, quoted
+from .section import Section
+from .text import decode_text
+
+_MAX_SECRET_BYTES = 65536
+
+
+class Secret(Section):
+    """Where a secret is kept: exactly one of `env` and `file`."""
+
+    env: Name | None = None
+    """An environment variable."""
+    file: Path | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_inline(cls, written: Any) -> Any:
+        if isinstance(written, str):
+            raise BadValueError("a secret cannot stand in the file", "write {env: VARIABLE} or {file: PATH}")
+        return written
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.env is None) == (self.file is None):
+            raise BadValueError("a secret needs one source", "write {env: VARIABLE} or {file: PATH}")
+        return self
+
+    def read(self) -> str:
+        """Return the value, without a file's closing line break. Raise ConfigError if there is none."""
+        if self.file is None:
+            if value := os.environ.get(self.env or ""):
+                return value
+            raise _missing(f"the environment variable {self.env} is not set", "set it to the secret")
+        try:
+            with self.file.open("rb") as file:
+                value = decode_text(file.read(_MAX_SECRET_BYTES)).rstrip("\r\n")
+        except (OSError, ValueError) as error:
+            reason = error.strerror if isinstance(error, OSError) else "it is not text"
+            raise _missing(
+                f"cannot read {self.file}: {reason}", "check the file and its permissions"
+            ) from None
+        if not value:
+            raise _missing(f"{self.file} is empty", "put the secret in it")
+        return value
+
+
+def _missing(message: str, remedy: str) -> ConfigError:
+    return ConfigError([Problem("", 0, message, remedy)])
+
+
+def _broker(address: str) -> str:
+    found = re.fullmatch(r"(?:[\w.-]+|\[[\w:.%]+\])(?::([0-9]{1,5}))?", address)
+    if not found or not 0 < int(found[1] or 1) < 65536:
+        raise BadValueError("this is not a broker's address", "write a list of host:port, as in [kafka:9092]")
+    return address
+
+
+def _topic(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", name):
+        raise BadValueError(
+            f"{quoted(name)} is not a Kafka topic name", "use letters, digits, '.', '_' and '-'"
+        )
+    return name
+
+
+def _url(url: str) -> str:
+    try:
+        parts = urlsplit(url)
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        parts, valid = None, False
+    if not parts or not valid or " " in url or not url.isprintable():
+        raise BadValueError("this is not an HTTP address", "write one such as http://alertmanager:9093")
+    if "@" in parts.netloc:
+        raise BadValueError("an address cannot hold a password", "use 'token', with {env: VARIABLE}")
+    return url
+
+
+def _label(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
+        raise BadValueError(f"{quoted(name)} is not a label name", "use letters, digits and '_'")
+    return name
+
+
+def _check_key_has_certificate(cert_file: Path | None, key_file: Path | None) -> None:
+    if key_file and not cert_file:
+        raise BadValueError("there is a key but no certificate", "add 'cert_file'", key="key_file")
+
+
+Url = Annotated[str, AfterValidator(_url)]
+
+
+class Tls(Section):
+    ca_file: Path | None = None
+    """Default: the system's certificate authorities."""
+    cert_file: Path | None = None
+    """A client certificate."""
+    key_file: Path | None = None
+    key_password: Secret | None = None
+    check_hostname: bool = True
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_key_has_certificate(self.cert_file, self.key_file)
+        return self
+
+
+class Sasl(Section):
+    mechanism: Annotated[Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], Keyword()] = "SCRAM-SHA-512"
+    username: Name
+    password: Secret
+
+
+class Kafka(Section):
+    bootstrap_servers: Annotated[Several[Annotated[str, AfterValidator(_broker)]], NOT_EMPTY]
+    topics: Annotated[dict[Annotated[str, AfterValidator(_topic)], Name], NOT_EMPTY]
+    """Each topic's format."""
+    group_id: Name = "availd"
+    """The group under which offsets are committed, for lag tools."""
+    publish_topic: str | None = None
+    """One of `topics`, in the native format. Events taken over HTTP go there, for every replica."""
+    tls: Tls | None = None
+    sasl: Sasl | None = None
+
+
+class Http(Section):
+    cert_file: Path | None = None
+    """Serve HTTPS with this certificate."""
+    key_file: Path | None = None
+    token_for_reads: bool = False
+    """Ask for AVAILD_TOKEN on the routes that only read, too."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_key_has_certificate(self.cert_file, self.key_file)
+        return self
+
+
+class Alertmanager(Section):
+    urls: Annotated[Several[Url], NOT_EMPTY]
+    """Every member of the cluster."""
+    labels: dict[Annotated[str, AfterValidator(_label)], Name] = Field(default_factory=dict)
+    """Added to every alert."""
+    external_url: Url | None = None
+    """Where people reach this daemon, for the links in alerts."""
+    ca_file: Path | None = None
+    token: Secret | None = None
+    """Sent as a bearer token."""

@@ -1,0 +1,55 @@
+"""From the names in events to components."""
+
+from dataclasses import dataclass
+
+from .limits import MAX_NAME_LENGTH, MAX_TEXT_LENGTH
+from .schema import Config
+
+
+@dataclass(frozen=True, slots=True)
+class Resolution:
+    component: str
+    class_name: str | None = None
+    """Set if the component is not configured, and is to be adopted into this class."""
+
+
+class NameResolver:
+    """Tries the exact name, aliases, the patterns in order, and a unique name in other case or spacing."""
+
+    def __init__(self, config: Config) -> None:
+        self._patterns = config.patterns
+        self._exact = {alias: name for name, entry in config.components.items() for alias in entry.aliases}
+        self._exact.update((name, name) for name in config.components)
+        self._loose: dict[str, str | None] = {}
+        for written, name in self._exact.items():
+            key = _loosely(written)
+            self._loose[key] = name if self._loose.get(key, name) == name else None
+
+    def resolve(self, platform_name: str) -> Resolution | None:
+        if component := self._exact.get(platform_name):
+            return Resolution(component)
+        if len(platform_name) > MAX_TEXT_LENGTH:
+            return None
+        name = platform_name.strip()
+        for pattern in self._patterns:
+            target = pattern.apply(name)
+            if target is None:
+                continue
+            if component := self._configured(target):
+                return Resolution(component)
+            if pattern.class_name and self._adoptable(target):
+                # A catch-all must not adopt `S1` beside a configured `s1`.
+                component = self._configured(name)
+                return Resolution(component) if component else Resolution(target, pattern.class_name)
+        component = self._configured(name)
+        return Resolution(component) if component else None
+
+    def _configured(self, name: str) -> str | None:
+        return self._exact.get(name) or self._loose.get(_loosely(name))
+
+    def _adoptable(self, name: str) -> bool:
+        return 0 < len(name) <= MAX_NAME_LENGTH and name.isprintable() and _loosely(name) not in self._loose
+
+
+def _loosely(name: str) -> str:
+    return " ".join(name.casefold().split())
