@@ -1,0 +1,87 @@
+"""The arguments, output and errors that the commands share.
+
+`replay.py` gives a command its knowledge from files or stored state, and `remote.py` asks a running daemon.
+"""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import msgspec
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from ..wording import printable
+
+T = TypeVar("T")
+
+ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The configuration file.")]
+EventFiles = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--events", metavar="FILE", help="Events or a table of outages; - is standard input. Repeatable."
+    ),
+]
+Until = Annotated[
+    str | None, typer.Option(metavar="TIME", help="Ignore later events. Default: the last event.")
+]
+StateToRead = Annotated[
+    Path | None,
+    typer.Option("--state", metavar="DIR", help="Read a daemon's state directory, without changing it."),
+]
+Url = Annotated[
+    str | None,
+    typer.Option("--url", metavar="URL", help="Ask a running daemon. Sends AVAILD_TOKEN if that is set."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+DEFAULT_STATE = Path("availd-state")
+DEFAULT_ADDRESS = "127.0.0.1:10190"
+
+
+class BadInputError(Exception):
+    """Ends the command with its message and status 2."""
+
+
+def parsed(option: str, text: str, parse: Callable[[str], T]) -> T:
+    """Parse an option's value, and name the option if that fails."""
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise BadInputError(f"{option}: {error}") from error
+
+
+def console() -> Console:
+    """Markup is off, since names are untrusted: style with `rich.text.Text`. A pipe gets unwrapped lines."""
+    return Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200)
+
+
+def warn(message: str) -> None:
+    print(f"warning: {printable(message)}", file=sys.stderr)
+
+
+def print_json(document: object) -> None:
+    print(msgspec.json.format(msgspec.json.encode(document), indent=2).decode())
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a function that is told the steps done and in all. A bar shows on a terminal's standard error."""
+    columns = (
+        TextColumn(printable(description), markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+    )
+    with Progress(
+        *columns,
+        console=Console(stderr=True),
+        transient=True,
+        disable=not sys.stderr.isatty(),
+        redirect_stdout=False,
+    ) as bar:
+        task = bar.add_task(description, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total or None)

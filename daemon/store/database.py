@@ -1,0 +1,131 @@
+"""Opening the state file: locked, checked and up to date, or refused with the reason."""
+
+import fcntl
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from .layout import APPLICATION_ID, MIGRATIONS, SCHEMA_VERSION
+
+FILE_NAME = "availd.sqlite"
+
+
+class StateError(Exception):
+    """The state cannot be used. It was left as it was."""
+
+
+def damaged(path: Path | str, cause: object) -> StateError:
+    return StateError(
+        f"{path} is damaged: {cause}. It was left as it is. Restore a backup, or move its directory aside "
+        "and start again to rebuild from Kafka and `availd import`: see docs/operations.md."
+    )
+
+
+def lock(directory: Path) -> int:
+    """Take the directory for this process, until the returned descriptor is closed or the process ends."""
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(directory, os.O_RDONLY)
+    except OSError as error:
+        raise StateError(f"cannot use {directory} as the state directory: {error.strerror}") from error
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        raise StateError(
+            f"the state directory {directory} is in use by another availd. Stop that one, give this one "
+            "its own --state, or reach the running one with --url."
+        ) from None
+    return descriptor
+
+
+def open_file(directory: Path) -> sqlite3.Connection:
+    path = directory / FILE_NAME
+    with _refusing(path):
+        if not path.exists():
+            _create(path)
+        # Read as immutable first: a normal connection writes to the file when it closes.
+        with closing(_connect(f"{path.resolve().as_uri()}?immutable=1")) as untouched:
+            _check_version(untouched, path)
+        database = _connect(path.resolve().as_uri())
+        try:
+            _check(database, path)
+            database.execute("PRAGMA journal_mode = WAL")
+            database.execute("PRAGMA synchronous = FULL")
+            database.execute("PRAGMA journal_size_limit = 67108864")
+            _migrate(database)
+        except BaseException:
+            database.close()
+            raise
+        return database
+
+
+def open_in_memory(copy_of: Path | None = None) -> sqlite3.Connection:
+    """Open an empty state, or a copy of the one in a directory, which a daemon may be using."""
+    database = _connect(":memory:")
+    if copy_of is not None:
+        copy_state(copy_of, database)
+    _migrate(database)
+    return database
+
+
+def copy_state(directory: Path, target: sqlite3.Connection) -> None:
+    path = directory / FILE_NAME
+    if not path.exists():
+        raise StateError(f"{directory} holds no {FILE_NAME}. Give the directory that `availd run` uses.")
+    with _refusing(path), closing(_connect(f"{path.resolve().as_uri()}?mode=ro")) as source:
+        _check(source, path)
+        source.backup(target)
+
+
+@contextmanager
+def _refusing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.OperationalError, OSError) as error:
+        raise StateError(f"cannot open {path}: {error}") from error
+    except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
+        raise damaged(path, error) from error
+
+
+def _connect(uri: str) -> sqlite3.Connection:
+    return sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
+
+
+def _create(path: Path) -> None:
+    """Build the file under another name, so that an empty one under this name always means damage."""
+    if path.with_name(f"{FILE_NAME}-wal").exists():
+        raise damaged(path, "it is missing, although its write-ahead log is there")
+    draft = path.with_suffix(".new")
+    draft.unlink(missing_ok=True)
+    with closing(_connect(draft.resolve().as_uri())) as database:
+        _migrate(database)
+    draft.rename(path)
+
+
+def _check_version(database: sqlite3.Connection, path: Path) -> None:
+    if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+        raise damaged(path, "it is empty, or not a state file of availd")
+    (version,) = database.execute("PRAGMA user_version").fetchone()
+    if version > SCHEMA_VERSION:
+        raise StateError(
+            f"{path} has schema version {version}, from a newer availd; this one reads up to "
+            f"{SCHEMA_VERSION}. It was left as it is. Upgrade availd, or restore a backup from this version."
+        )
+
+
+def _check(database: sqlite3.Connection, path: Path) -> None:
+    _check_version(database, path)
+    (verdict,) = database.execute("PRAGMA quick_check(1)").fetchone()
+    if verdict != "ok":
+        raise damaged(path, " ".join(verdict.split()))
+
+
+def _migrate(database: sqlite3.Connection) -> None:
+    (version,) = database.execute("PRAGMA user_version").fetchone()
+    for reached, step in enumerate(MIGRATIONS[version:], version + 1):
+        database.executescript(
+            f"BEGIN; {step}; PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {reached}; COMMIT"
+        )

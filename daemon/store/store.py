@@ -1,0 +1,169 @@
+"""Reads and writes of the state.
+
+Rows go in and out as JSON arrays, one statement for many: `executemany` gives up the interpreter lock for
+each row, and then waits behind whichever thread is evaluating a model.
+"""
+
+import os
+import sqlite3
+import threading
+import zlib
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from ..intake.batch import Reject
+from ..intake.events import Event
+from . import database
+
+MAX_UNKNOWN_NAMES = 1000
+KEPT_MESSAGE_BYTES = 2048
+
+_decode_events = msgspec.json.Decoder(list[Event]).decode
+
+
+class Store:
+    def __init__(self, connection: sqlite3.Connection, name: str, lock: int | None = None) -> None:
+        self._database, self._name, self._directory_lock = connection, name, lock
+        self._in_use = threading.RLock()
+
+    @staticmethod
+    def open(directory: Path) -> "Store":
+        lock = database.lock(directory)
+        try:
+            return Store(database.open_file(directory), str(directory / database.FILE_NAME), lock)
+        except BaseException:
+            os.close(lock)
+            raise
+
+    @staticmethod
+    def in_memory(copy_of: Path | None = None) -> "Store":
+        return Store(database.open_in_memory(copy_of), str((copy_of or Path()) / database.FILE_NAME))
+
+    @property
+    def durable(self) -> bool:
+        return self._directory_lock is not None
+
+    def close(self) -> None:
+        with self._in_use:
+            self._database.close()
+            if self._directory_lock is not None:
+                os.close(self._directory_lock)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Make the writes inside durable together, or raise `OSError` and make none."""
+        with self._in_use:
+            try:
+                self._database.execute("BEGIN IMMEDIATE")
+                yield
+                self._database.execute("COMMIT")
+            except sqlite3.Error as error:
+                raise OSError(f"cannot write to {self._name}: {error}") from error
+            finally:
+                if self._database.in_transaction:
+                    self._database.rollback()
+
+    def append(self, events: Sequence[Event]) -> None:
+        if events and self.durable:
+            data = msgspec.json.encode(events)
+            self._run("INSERT INTO journal (data, checksum) VALUES (?, ?)", data, zlib.crc32(data))
+
+    def journal(self) -> Iterator[list[Event]]:
+        for data, checksum in self._run("SELECT data, checksum FROM journal ORDER BY id"):
+            yield _decode_events(self._verified(data, checksum, "the journal"))
+
+    def clear_journal(self) -> None:
+        self._run("DELETE FROM journal")
+
+    def put(self, kind: str, name: str, data: bytes) -> None:
+        self._run("INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?)", kind, name, data, zlib.crc32(data))
+
+    def records(self, kind: str) -> dict[str, bytes]:
+        rows = self._run("SELECT name, data, checksum FROM records WHERE kind = ?", kind)
+        return {name: self._verified(data, checksum, f"{kind} of {name}") for name, data, checksum in rows}
+
+    def put_value(self, name: str, value: object) -> None:
+        self.put("value", name, msgspec.msgpack.encode(value))
+
+    def value(self, name: str, shape: Any, default: Any) -> Any:
+        rows = self._run("SELECT data, checksum FROM records WHERE kind = 'value' AND name = ?", name)
+        return msgspec.msgpack.decode(self._verified(*rows[0], name), type=shape) if rows else default
+
+    def seen(self, ids: Collection[str]) -> set[str]:
+        if not ids:
+            return set()
+        query = "SELECT json_group_array(id) FROM seen WHERE id IN (SELECT value FROM json_each(?))"
+        return set(msgspec.json.decode(self._run(query, _json(list(ids)))[0][0]))
+
+    def remember(self, ids: Mapping[str, float | None]) -> None:
+        if ids:
+            self._run("INSERT OR IGNORE INTO seen SELECT key, value FROM json_each(?)", _json(ids))
+
+    def forget_ids(self, before: float) -> None:
+        self._run("DELETE FROM seen WHERE time < ?", before)
+
+    def keep_rejects(self, rejects: Sequence[Reject], source: str, time: float, limit: int) -> None:
+        """Keep the newest `limit` rejects of each reason, so that a flood of one kind hides no other."""
+        rows = [
+            (each.reason, _text(each.detail), _text(each.origin), _text(each.message[:KEPT_MESSAGE_BYTES]))
+            for each in rejects
+        ]
+        fields = ", ".join(f"json_extract(value, '$[{column}]')" for column in range(4))
+        self._run(
+            f"INSERT INTO rejects SELECT NULL, ?, ?, {fields} FROM json_each(?)", time, source, _json(rows)
+        )
+        for reason in {each.reason for each in rejects}:
+            self._run(
+                "DELETE FROM rejects WHERE reason = ?1 AND id <= "
+                "(SELECT id FROM rejects WHERE reason = ?1 ORDER BY id DESC LIMIT 1 OFFSET ?2)",
+                reason,
+                limit,
+            )
+        if unknown := Counter(each.component for each in rejects if each.reason == "unknown_component"):
+            self._count_unknown_names(unknown, time)
+
+    def _count_unknown_names(self, names: Mapping[str, int], time: float) -> None:
+        self._run(
+            "INSERT INTO unknown_names SELECT key, value, ? FROM json_each(?) WHERE true "
+            "ON CONFLICT DO UPDATE SET count = count + excluded.count, last_seen = excluded.last_seen",
+            time,
+            _json(names),
+        )
+        self._run(
+            "DELETE FROM unknown_names WHERE name IN "
+            "(SELECT name FROM unknown_names ORDER BY count DESC, last_seen DESC LIMIT -1 OFFSET ?)",
+            MAX_UNKNOWN_NAMES,
+        )
+
+    def rejects(self, limit: int) -> list[dict[str, Any]]:
+        """Return the newest rejects first."""
+        columns = ("time", "source", "reason", "detail", "origin", "message")
+        rows = self._run(f"SELECT {', '.join(columns)} FROM rejects ORDER BY id DESC LIMIT ?", limit)
+        return [dict(zip(columns, row, strict=True)) for row in rows]
+
+    def unknown_names(self) -> dict[str, int]:
+        """Return the names that matched no component, those seen most often first."""
+        return dict(self._run("SELECT name, count FROM unknown_names ORDER BY count DESC, name"))
+
+    def _run(self, statement: str, *parameters: object) -> list[Any]:
+        with self._in_use:
+            return self._database.execute(statement, parameters).fetchall()
+
+    def _verified(self, data: bytes, checksum: int, what: str) -> bytes:
+        if not isinstance(data, bytes) or zlib.crc32(data) != checksum:
+            raise database.damaged(self._name, f"{what} fails its checksum")
+        return data
+
+
+def _json(value: object) -> str:
+    return msgspec.json.encode(value).decode()
+
+
+def _text(value: str | bytes) -> str:
+    raw = value if isinstance(value, bytes) else value.encode(errors="backslashreplace")
+    return raw.decode(errors="backslashreplace").replace("\0", "\\x00")

@@ -1,0 +1,49 @@
+"""Numbers, times and names as people read them."""
+
+import math
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from decimal import ROUND_FLOOR, Decimal
+
+YEAR = 365.25 * 86400
+_UNITS = ((YEAR, "y", 2), (86400, "d", 2), (3600, "h", 1.5), (60, "min", 1.5), (1, "s", 1), (1e-3, "ms", 0))
+
+
+def timestamp(time: float) -> str:
+    """Return RFC 3339 in UTC."""
+    return datetime.fromtimestamp(time, UTC).isoformat().replace("+00:00", "Z")
+
+
+def duration(seconds: float) -> str:
+    """Return about three digits in a fitting unit: `52.6 min`."""
+    if seconds == 0:
+        return "0 s"
+    size, unit = next((size, unit) for size, unit, least in _UNITS if abs(seconds) >= size * least)
+    amount = seconds / size
+    return f"{amount:,.0f} {unit}" if abs(amount) >= 100 else f"{amount:.3g} {unit}"
+
+
+def percent(unavailability: float) -> str:
+    """Return the availability to two digits past its nines. It is rounded down, never to a nine it lacks."""
+    if unavailability <= 0:
+        return "100%"
+    places = max(1, min(14, -math.floor(math.log10(unavailability)) - 1))
+    exact = (1 - Decimal(f"{unavailability:.12g}")) * 100
+    return f"{exact.quantize(Decimal(1).scaleb(-places), ROUND_FLOOR).normalize():f}%"
+
+
+def nines(unavailability: float) -> str:
+    if unavailability <= 0:
+        return "∞"
+    return f"{math.floor(-math.log10(unavailability) * 10 + 1e-9) / 10:.1f}"
+
+
+def listed(names: Sequence[str], most: int = 3) -> str:
+    """Return `a, b, c and 4 more`."""
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that untrusted text cannot drive a terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

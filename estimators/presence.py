@@ -1,0 +1,31 @@
+"""When a feed was speaking, and when it was silent."""
+
+from math import inf
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .intervals import Intervals
+
+
+def extend_runs(runs: Intervals, times: ArrayLike, longest_pause: float) -> Intervals:
+    """Add event `times` to `runs`, each of which spans events with no pause above `longest_pause`."""
+    times = np.asarray(times, float)
+    if not len(times):
+        return runs
+    kept = runs.ends.searchsorted(times.min() - longest_pause)
+    starts = np.sort(np.concatenate((runs.starts[kept:], times)))
+    ends = np.sort(np.concatenate((runs.ends[kept:], times)))
+    apart = starts[1:] - ends[:-1] > longest_pause
+    return Intervals(
+        np.concatenate((runs.starts[:kept], starts[:1], starts[1:][apart])),
+        np.concatenate((runs.ends[:kept], ends[:-1][apart], ends[-1:])),
+    )
+
+
+def silences(runs: Intervals, start: float, now: float, longest_pause: float) -> Intervals:
+    """Return the whole of each pause above `longest_pause` from `start` on. One that lasts to `now` is open."""
+    starts = np.maximum(np.concatenate(([start], runs.ends)), start)
+    ends = np.concatenate((runs.starts, [inf]))
+    long = np.minimum(ends, now) - starts > longest_pause
+    return Intervals.merged(starts[long], ends[long])
