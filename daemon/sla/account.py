@@ -33,7 +33,7 @@ class Account:
     downtime_seconds: float
     budget_seconds: float
     budget_remaining_ratio: float
-    """Negative once overspent. Of a budget of zero, all is left until the first downtime, and then none."""
+    """Negative once overspent. A window that is all maintenance has no budget, and spends none of it."""
     availability: float | None
     """None if no time has counted yet."""
     coverage_ratio: float
@@ -108,13 +108,13 @@ def _account(
         window_end=window.end,
         downtime_seconds=down_seconds,
         budget_seconds=budget,
-        budget_remaining_ratio=1 - down_seconds / budget if budget > 0 else float(not spent),
+        budget_remaining_ratio=1 - down_seconds / budget if budget > 0 else 1.0,
         availability=max(0.0, 1 - down_seconds / counted_seconds) if counted_seconds > 0 else None,
         coverage_ratio=min(1.0, counted_seconds / elapsed) if elapsed > 0 else 1.0,
         maintenance_seconds=maintenance_seconds,
         in_maintenance=now < latest and not (ahead and ahead.starts[0] == now),
         burn_rates={
-            name: down / seconds / float(allowed) if seconds > 0 and allowed > 0 else None
+            name: down / seconds / float(allowed) if seconds > 0 else None
             for name, down, seconds in zip(BURN_SPANS, recently_down, recently_counted, strict=True)
         },
         spent_since=_spent_since(sla, zone, downtime, observed, window, budget, now) if spent else None,
@@ -149,8 +149,6 @@ def _spent_since(
         within = np.clip(times, spending.starts[last], spending.ends[last])
         return before_each[last] + downtime.seconds_before(within) - at_start[last]
 
-    if not spending or budget == 0:
-        return next((max(start, window.start) for start, end in spending if end > window.start), now)
     edges = np.concatenate(
         (spending.starts, spending.ends, downtime.starts, maintenance.starts, maintenance.ends, [first, now])
     )
@@ -160,8 +158,6 @@ def _spent_since(
         overdraft = spent_by(times) - spent_by(times - length) - float(1 - sla.target) * (length - excused)
     else:
         overdraft = spent_by(times) - budget
-    in_credit = np.flatnonzero(overdraft < 0)
-    if not len(in_credit):
-        return first
-    crossing = slice(in_credit[-1], in_credit[-1] + 2)
+    last_in_credit = np.flatnonzero(overdraft < 0).max(initial=0)
+    crossing = slice(last_in_credit, last_in_credit + 2)
     return float(np.interp(0.0, overdraft[crossing], times[crossing]))

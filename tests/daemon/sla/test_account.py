@@ -78,11 +78,11 @@ def test_a_boundary_opens_the_new_window_while_burn_rates_look_across_it():
     assert books.burn_rates == pytest.approx({"5m": 1000, "30m": 200, "1h": 100, "6h": 100 / 6})
 
 
-def test_a_budget_of_zero_is_spent_by_the_first_downtime():
-    perfect = Sla(target="1", window="month")
-    assert account(perfect, "UTC", NO_DOWNTIME, ALWAYS, APRIL + DAY).budget_remaining_ratio == 1
-    books = account(perfect, "UTC", down((HOUR, 1)), ALWAYS, APRIL + DAY)
-    assert (books.budget_remaining_ratio, books.spent_since) == (0, APRIL + HOUR)
+def test_a_window_that_is_all_maintenance_has_no_budget_and_spends_none():
+    closed = MaintenanceWindow(start="2026-03-01T00:00", end="2026-06-01T00:00")
+    sla = Sla(target="0.999", window="month", maintenance=[closed])
+    books = account(sla, "UTC", down((HOUR, HOUR)), ALWAYS, APRIL + DAY)
+    assert (books.budget_seconds, books.budget_remaining_ratio, books.spent_since) == (0, 1, None)
 
 
 def test_a_rolling_budget_is_spent_since_it_last_ran_out():
