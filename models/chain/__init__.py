@@ -1,1 +1,6 @@
-"""Service function chains: stages that each need some of their lanes."""
+"""A service of stages, each of which needs enough of its lanes, on any graph of dependencies."""
+
+from .chain import Chain, ChainResult, evaluate_chain
+from .structure import Stage
+
+__all__ = ["Chain", "ChainResult", "Stage", "evaluate_chain"]

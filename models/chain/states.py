@@ -1,0 +1,148 @@
+"""The joint states of the groups that are conditioned on, and the probability of each.
+
+Lanes that the same such groups reach form a cell. A state is the bit set of the cells that are lost,
+so failures that lose the same lanes are one state.
+"""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .structure import Reach
+from .tree import Tree
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+_WORD_BITS = 63
+_MOVE_WORK, _WIDE_MOVE_WORK = 8, 60
+"""What it takes to prepare one move between states: machine words, and Python's slower integers."""
+
+
+@dataclass(frozen=True, slots=True)
+class _Move:
+    """Where one group's failure takes the states reached so far. `sources` are sorted by target."""
+
+    group: int
+    sources: Indices
+    starts: Indices
+    targets: Indices
+
+
+class Cells:
+    """Finds the states of some stages."""
+
+    def __init__(self, trees: Sequence[Tree], groups: Mapping[Reach, int]) -> None:
+        widest_first = sorted(groups, key=len, reverse=True)
+        reached_by: dict[int, list[int]] = {}
+        for reach in widest_first:
+            for lane in reach:
+                reached_by.setdefault(lane, []).append(groups[reach])
+        bits: dict[tuple[int, ...], int] = {}
+        self.of_lane = {lane: bits.setdefault(tuple(by), 1 << len(bits)) for lane, by in reached_by.items()}
+        self._kills = {groups[reach]: sum({self.of_lane[lane] for lane in reach}) for reach in widest_first}
+        self._all = (1 << len(bits)) - 1
+        wide = len(bits) > _WORD_BITS
+        self._nothing_lost = np.zeros(1, object if wide else np.int64)
+        self._move_work = _WIDE_MOVE_WORK if wide else _MOVE_WORK
+        self._stages = {(tree.spares, self._by_lane_count(tree)) for tree in trees}
+
+    def all_states(self, most: int, work: float) -> "States | None":
+        """Return every state, or None if there are too many. Those that leave a stage short are one."""
+        lost = self._nothing_lost
+        for kill in self._kills.values():
+            work -= len(lost) * self._move_work
+            lost = _distinct(np.concatenate((lost, self._settled(lost | kill))))
+            if len(lost) > most or work < 0:
+                return None
+        return States(lost, self._moves(lost, settle=True))
+
+    def likeliest_states(self, most: int, work: float, rarity: Sequence[int]) -> "States":
+        """Return the states of least total rarity, and last a state that stands for all the others."""
+        most = max(1, min(most, int(work / (2 * self._move_work * len(self._kills)))))
+        lost, rarities = self._nothing_lost, np.zeros(1, int)
+        for group, kill in self._kills.items():
+            rarities = np.concatenate((rarities, rarities + rarity[group]))
+            order = rarities.argsort(kind="stable")
+            ranked = np.concatenate((lost, lost | kill))[order]
+            kept = np.sort(np.unique(ranked, return_index=True)[1])[:most]
+            lost, rarities = ranked[kept], rarities[order[kept]]
+        lost = np.sort(lost)
+        return States(np.concatenate((lost, self._nothing_lost)), self._moves(lost, settle=False))
+
+    def _by_lane_count(self, tree: Tree) -> tuple[tuple[int, int], ...]:
+        """Return (lanes, cells) for each number of this stage's lanes that a cell holds."""
+        cells: Counter[int] = Counter()
+        for cell, lanes in Counter(self.of_lane.get(lane, 0) for lane in tree.lanes).items():
+            cells[lanes] += cell
+        return tuple(sorted(cells.items()))
+
+    def _settled(self, lost: NDArray) -> NDArray:
+        short = np.zeros(len(lost), bool)
+        for spares, cells in self._stages:
+            short |= sum(lanes * np.bitwise_count(lost & bits).astype(int) for lanes, bits in cells) > spares
+        lost[short] = self._all
+        return lost
+
+    def _moves(self, lost: NDArray, *, settle: bool) -> list[_Move]:
+        dropped = len(lost)
+        reached = np.zeros(dropped + 1, bool)
+        reached[0] = True
+        moves = []
+        for group, kill in self._kills.items():
+            sources = np.flatnonzero(reached[:dropped])
+            after = self._settled(lost[sources] | kill) if settle else lost[sources] | kill
+            targets = np.minimum(lost.searchsorted(after), dropped - 1)
+            targets[lost[targets] != after] = dropped
+            if reached[dropped]:
+                sources, targets = np.append(sources, dropped), np.append(targets, dropped)
+            reached[targets] = True
+            order = targets.argsort(kind="stable")
+            targets, starts = np.unique(targets[order], return_index=True)
+            moves.append(_Move(group, sources[order], starts, targets))
+        return moves
+
+
+@dataclass(frozen=True, slots=True)
+class States:
+    lost: NDArray
+    """The cells lost in each state. The first state is that nothing has failed."""
+    moves: Sequence[_Move]
+
+    @property
+    def work(self) -> int:
+        return len(self.lost) * len(self.moves) // 4 + sum(len(move.sources) for move in self.moves)
+
+    def weights(self, up: Floats, down: Floats, arrivals: list[Floats] | None = None) -> Floats:
+        """Return the probabilities, (states, batch), from the groups', (groups, batch)."""
+        weights = np.zeros((len(self.lost), up.shape[1]))
+        weights[0] = 1.0
+        for move in self.moves:
+            moving = weights.take(move.sources, 0)
+            if arrivals is not None:
+                arrivals.append(moving[:, 0])
+            moved = np.add.reduceat(moving, move.starts)
+            moved *= down[move.group]
+            weights *= up[move.group]
+            weights[move.targets] += moved
+        return weights
+
+    def add_slopes(self, up: Floats, down: Floats, values: Floats, slopes: Floats) -> None:
+        """Add the derivative of the mean of `values`, by each group's unavailability. The batch is one."""
+        arrivals: list[Floats] = []
+        self.weights(up, down, arrivals)
+        values = values.copy()
+        for move, weights in zip(reversed(self.moves), reversed(arrivals), strict=True):
+            failed = values[move.targets].repeat(np.diff(move.starts, append=len(move.sources)))
+            sound = values[move.sources]
+            slopes[move.group] += weights @ (failed - sound)
+            values[move.sources] = up[move.group] * sound + down[move.group] * failed
+
+
+def _distinct(values: NDArray) -> NDArray:
+    # The values come as two nearly sorted runs, which a stable sort merges in one pass.
+    values.sort(kind="stable")
+    return values[np.concatenate(([True], values[1:] != values[:-1]))]
