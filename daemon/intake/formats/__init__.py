@@ -1,1 +1,48 @@
-"""One decoder for each message format."""
+"""Decoders: from the bytes of a message to events, with the platform's own names for components."""
+
+from dataclasses import replace
+from zoneinfo import ZoneInfo
+
+from ....config.formats import BUILT_IN_FORMATS, FormatSettings
+from ....config.schema import Config
+from .alertmanager import AlertmanagerDecoder
+from .declared import DeclaredDecoder
+from .decoder import Decoder
+from .docker import DockerDecoder
+from .etsi import EtsiDecoder
+from .kubernetes import KubernetesDecoder
+from .limits import MAX_BODY_BYTES
+from .native import NativeDecoder, encode_native
+from .nova import NovaDecoder
+from .platform import PlatformDecoder
+from .times import TimeReader
+from .ves import VesDecoder
+
+__all__ = ["MAX_BODY_BYTES", "Decoder", "decoder_for", "encode_native"]
+
+_PLATFORMS: dict[str, type[PlatformDecoder]] = {
+    "ves": VesDecoder,
+    "etsi": EtsiDecoder,
+    "alertmanager": AlertmanagerDecoder,
+    "kubernetes": KubernetesDecoder,
+    "docker": DockerDecoder,
+    "nova": NovaDecoder,
+}
+
+
+def decoder_for(name: str, config: Config | None = None, times: TimeReader | None = None) -> Decoder:
+    """Return the decoder of a built-in or configured format. `times` holds what a file's options say."""
+    configured: dict[str, FormatSettings] = getattr(config, "formats", {})
+    if name not in configured and name not in BUILT_IN_FORMATS:
+        known = ", ".join(dict.fromkeys([*BUILT_IN_FORMATS, *configured]))
+        raise ValueError(f"unknown format {name!r}; use one of {known}, or declare it under formats")
+    settings = configured.get(name, FormatSettings())
+    if problem := settings.problem(name):
+        raise ValueError(problem)
+    times = times or TimeReader()
+    if settings.timezone and times.zone is None:
+        times = replace(times, zone=ZoneInfo(settings.timezone))
+    base = settings.base(name)
+    if base == "native":
+        return NativeDecoder(times)
+    return (_PLATFORMS[base] if base else DeclaredDecoder)(times, settings)

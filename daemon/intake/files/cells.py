@@ -1,0 +1,72 @@
+"""Numbers and times as spreadsheets write them, and what a whole file proves about its habits."""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+from ..formats.limits import AmbiguousError, MalformedError, quoted
+from .options import DecimalMark
+
+Habit = TypeVar("Habit", bound=str)
+
+_SPACES = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3})")
+_EITHER_MARK = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_WITH_MARK: dict[DecimalMark, re.Pattern[str]] = {
+    "point": re.compile(r"[-+]?(?:\d*|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?(?:[eE][-+]?\d+)?"),
+    "comma": re.compile(r"[-+]?(?:\d*|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?(?:[eE][-+]?\d+)?"),
+}
+_SERIAL_DAY = re.compile(r"[2-6]\d{4}(?:[.,]\d+)?")
+_PACKED_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:\d{4}|\d{6})?")
+_ROUNDED = re.compile(r"\d[.,]?\d*[eE]\+?\d+")
+_TEXT_FORMULA = re.compile(r'="(.*)"')
+
+
+def clean_cell(cell: str) -> str:
+    """Drop stray spaces, and the ="007" that keeps a spreadsheet from reading a name as a number."""
+    cell = cell.strip()
+    formula = cell.startswith("=") and _TEXT_FORMULA.fullmatch(cell)
+    return formula[1] if formula else cell
+
+
+def proven_decimal_mark(cell: str) -> DecimalMark | None:
+    cell = _SPACES.sub("", cell)
+    fits: list[DecimalMark] = [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(cell)]
+    return fits[0] if len(fits) == 1 else None
+
+
+def plain_number(cell: str, mark: DecimalMark | None) -> str:
+    """Respell a number with a decimal point and no grouping. The decoder refuses what is no number."""
+    cell = _SPACES.sub("", cell)
+    if mark is None and _EITHER_MARK.fullmatch(cell):
+        raise AmbiguousError(
+            f"{quoted(cell)} could be a fraction or thousands; give --decimal-mark point or comma"
+        )
+    mark = mark or "point"
+    if not _WITH_MARK[mark].fullmatch(cell):
+        if proven_decimal_mark(cell):
+            raise MalformedError(f"the number {quoted(cell)} is not written with a decimal {mark}")
+        return cell
+    return cell.replace(",", "") if mark == "point" else cell.replace(".", "").replace(",", ".")
+
+
+def check_time_cell(cell: str) -> None:
+    """Refuse the numbers that would pass for an epoch time, and are not one."""
+    if _SERIAL_DAY.fullmatch(cell):
+        raise AmbiguousError(f"{quoted(cell)} looks like a spreadsheet's day number; format it as a date")
+    if _PACKED_DATE.fullmatch(cell):
+        raise AmbiguousError(f"{quoted(cell)} could be a date or an epoch time; write it as 2026-03-01 10:00")
+    if _ROUNDED.fullmatch(cell):
+        raise AmbiguousError(f"the time {quoted(cell)} was rounded by a spreadsheet; export all its digits")
+
+
+def proven_habit(
+    cells: Iterable[tuple[int, str]], proof: Callable[[str], Habit | None], option: str
+) -> Habit | None:
+    """Return what the cells, given with their lines, agree on, or None if none of them proves anything."""
+    proofs: dict[Habit, str] = {}
+    for line, cell in cells:
+        if (habit := proof(cell)) and habit not in proofs:
+            proofs[habit] = f"{quoted(cell)} on line {line} is {habit}"
+            if len(proofs) > 1:
+                raise AmbiguousError(f"{', but '.join(proofs.values())}; mend the file, or give {option}")
+    return next(iter(proofs), None)

@@ -1,0 +1,69 @@
+"""The bytes of a file or of standard input, unpacked."""
+
+import gzip
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import nullcontext
+from pathlib import Path
+from typing import BinaryIO
+
+from ..formats.limits import MalformedError
+
+CHUNK_BYTES = 1 << 18
+MAX_EXPANSION = 200
+"""Event files shrink 10 to 50 times under gzip, and a bomb 1,000 times."""
+EXPANSION_GRACE_BYTES = 32 << 20
+
+_OTHER_KINDS = {
+    b"PK\x03\x04": "a ZIP archive or a workbook; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\x28\xb5\x2f\xfd": "packed with zstd; unpack it, or use gzip",
+    b"\xfd7zXZ": "packed with xz; unpack it, or use gzip",
+    b"BZh9": "packed with bzip2; unpack it, or use gzip",
+    b"PAR1": "a Parquet file; export it as CSV or JSON Lines",
+}
+
+
+class _Replay:
+    """A stream that need not be seekable, with its first bytes put back, which counts what is read."""
+
+    def __init__(self, head: bytes, stream: BinaryIO) -> None:
+        self._head, self._stream = head, stream
+        self.count = 0
+
+    def read(self, size: int) -> bytes:
+        data, self._head = self._head[:size], self._head[size:]
+        data += self._stream.read(size - len(data))
+        self.count += len(data)
+        return data
+
+
+def read_chunks(path: Path) -> Iterator[bytes]:
+    try:
+        with nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb") as stream:
+            head = stream.read(8)
+            for magic, kind in _OTHER_KINDS.items():
+                if head.startswith(magic):
+                    raise MalformedError(f"this is {kind}")
+            source = _Replay(head, stream)
+            if head.startswith(b"\x1f\x8b"):
+                yield from _unpack(source)
+            else:
+                yield from iter(lambda: source.read(CHUNK_BYTES), b"")
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise MalformedError("the gzip data is damaged or cut short; copy the file again") from None
+    except OSError as error:
+        raise MalformedError(f"cannot be read: {error.strerror or error}") from None
+
+
+def _unpack(source: _Replay) -> Iterator[bytes]:
+    size = 0
+    with gzip.GzipFile(fileobj=source, mode="rb") as unpacked:  # pyright: ignore[reportCallIssue, reportArgumentType]
+        while chunk := unpacked.read(CHUNK_BYTES):
+            size += len(chunk)
+            if size > EXPANSION_GRACE_BYTES + MAX_EXPANSION * source.count:
+                raise MalformedError(
+                    f"it unpacks to more than {MAX_EXPANSION} times its size; if it should, unpack it first"
+                )
+            yield chunk

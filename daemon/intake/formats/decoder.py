@@ -1,0 +1,126 @@
+"""What every format shares: framing, limits, and keeping one bad record from harming the others."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar
+
+import msgspec
+
+from ..batch import Batch, Reject
+from ..events import Event
+from .encoding import to_utf8
+from .fields import Record, as_record
+from .framing import Frames, check_nesting, split_messages
+from .limits import (
+    KEPT_BYTES,
+    MAX_BATCH_LENGTH,
+    MAX_BODY_BYTES,
+    MAX_MESSAGE_BYTES,
+    MalformedError,
+    OversizedError,
+)
+from .times import TimeReader
+
+_parse_json = msgspec.json.Decoder().decode
+
+
+def rejection(error: MalformedError, message: bytes, origin: str) -> Reject:
+    return Reject(error.reason, str(error), message[:KEPT_BYTES], origin)
+
+
+class Decoder(ABC):
+    """Appends to a batch what each message says, and never raises on bad input. It keeps no state."""
+
+    max_bytes: ClassVar[int] = MAX_BODY_BYTES
+
+    def __init__(self, times: TimeReader) -> None:
+        self.times = times
+
+    def records(self, message: Record) -> Iterable[Any]:
+        """Unwrap a message into records, each of which stands or falls alone."""
+        return (message,)
+
+    @abstractmethod
+    def events(self, record: Record) -> Sequence[Event]:
+        """Return nothing for a valid record that is no outage. Raise `MalformedError` for any other."""
+
+    def add_message(self, batch: Batch, message: bytes, origin: str = "") -> None:
+        """Decode a Kafka message: an object, or an array of them."""
+        if len(message) > MAX_MESSAGE_BYTES:
+            batch.rejects.append(rejection(_too_large(message, MAX_MESSAGE_BYTES), message, origin))
+            return
+        try:
+            parsed = as_record(self.parse(message), "the message")
+        except MalformedError:
+            self._add_text(batch, message, origin, numbered=False)
+        else:
+            self._add_parsed(batch, parsed, message, origin)
+
+    def add_document(self, batch: Batch, body: bytes, origin: str = "") -> None:
+        """Decode an HTTP body: one message, an array or JSON Lines, in any usual encoding."""
+        if len(body) > MAX_BODY_BYTES:
+            batch.rejects.append(rejection(_too_large(body, MAX_BODY_BYTES), body, origin))
+        else:
+            self._add_text(batch, body, origin, numbered=True)
+
+    def add_frames(self, batch: Batch, frames: Frames, origin: str, *, numbered: bool = True) -> None:
+        for line, message in enumerate(frames.messages, frames.line):
+            place = origin if not numbered else f"{origin}:{line}" if origin else f"line {line}"
+            try:
+                if frames.error:
+                    raise frames.error
+                self._add_parsed(batch, self.parse(message), message, place)
+            except MalformedError as error:
+                batch.rejects.append(rejection(error, message, place))
+
+    def _add_text(self, batch: Batch, text: bytes, origin: str, *, numbered: bool) -> None:
+        try:
+            framed = _frame(text)
+        except MalformedError as error:
+            batch.rejects.append(rejection(error, text, origin))
+            return
+        for frames in framed:
+            self.add_frames(batch, frames, origin, numbered=numbered)
+
+    def parse(self, message: bytes) -> Any:
+        if len(message) > self.max_bytes:
+            raise _too_large(message, self.max_bytes)
+        check_nesting(message.lstrip())
+        try:
+            return _parse_json(message)
+        except (ValueError, RecursionError) as error:
+            cause = str(error).removeprefix("JSON is malformed: ")
+            raise MalformedError(f"not valid JSON: {cause}") from None
+
+    def _add_parsed(self, batch: Batch, parsed: Any, message: bytes, origin: str) -> None:
+        try:
+            for record in self.records(as_record(parsed, "the message")):
+                try:
+                    events = self.events(as_record(record, "the record"))
+                except MalformedError as error:
+                    text = message if record is parsed else msgspec.json.encode(record)
+                    batch.rejects.append(rejection(error, text, origin))
+                else:
+                    batch.events += events
+                    batch.ignored += not events
+        except MalformedError as error:
+            batch.rejects.append(rejection(error, message, origin))
+
+
+def _too_large(message: bytes, limit: int) -> OversizedError:
+    return OversizedError(f"{len(message):,} bytes is more than the limit of {limit >> 20} MiB")
+
+
+def _frame(text: bytes) -> list[Frames]:
+    framed, count = [], 0
+    if text.count(b"}\n{") < MAX_BATCH_LENGTH:
+        for frames in split_messages(to_utf8([text])):
+            framed.append(frames)
+            count += len(frames.messages)
+            if count > MAX_BATCH_LENGTH:
+                break
+        else:
+            if not framed and b"[" not in text:
+                raise MalformedError("the message is empty")
+            return framed
+    raise OversizedError(f"more than {MAX_BATCH_LENGTH:,} messages at once; send smaller batches")

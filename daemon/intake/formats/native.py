@@ -1,0 +1,194 @@
+"""availd's own events: reading them as people write them, and writing them."""
+
+import math
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Annotated, Any
+
+import msgspec
+from msgspec import Meta
+
+from ..batch import Batch
+from ..events import (
+    ALARM_PREFIX,
+    Event,
+    Failure,
+    Gap,
+    Heartbeat,
+    Maintenance,
+    Repair,
+    Requests,
+    Takeover,
+    Void,
+)
+from .decoder import Decoder
+from .fields import Record, as_name, as_text, fault_name
+from .framing import Frames
+from .limits import MAX_FAULT_LENGTH, MAX_MESSAGE_BYTES, MAX_NAME_LENGTH, MAX_NESTING, MalformedError, quoted
+from .times import END_OF_TIME, LAST_EPOCH_SECOND, from_epoch, rfc3339
+
+_KINDS = "failure, repair, request, requests, takeover, heartbeat, void, maintenance, gap"
+_MAX_SECONDS = 366 * 86400.0
+_MAX_COUNT = 10**12
+_MIN_SAMPLE_RATE = 1e-9
+_ROUNDING = 0.05
+"""How far sums may contradict each other: senders round them, some to two digits."""
+
+
+class NativeDecoder(Decoder):
+    max_bytes = MAX_MESSAGE_BYTES
+
+    def add_message(self, batch: Batch, message: bytes, origin: str = "") -> None:
+        if event := _read_clean(message):
+            batch.events.append(event)
+        else:
+            super().add_message(batch, message, origin)
+
+    def add_frames(self, batch: Batch, frames: Frames, origin: str, *, numbered: bool = True) -> None:
+        append = batch.events.append
+        for line, message in enumerate(frames.messages, frames.line):
+            if not frames.error and (event := _read_clean(message)):
+                append(event)
+            else:
+                super().add_frames(batch, Frames(line, [message], frames.error), origin, numbered=numbered)
+
+    def events(self, record: Record) -> Sequence[Event]:
+        record = {key.strip().lower(): value for key, value in record.items()} | record
+        kind = as_text(record.get("event"), "event").lower()
+        if not kind:
+            raise MalformedError(f"event is missing; give one of {_KINDS}")
+        return (self._event(kind, self.times.read(record.get("time")), record),)
+
+    def _event(self, kind: str, time: float, record: Record) -> Event:
+        match kind:
+            case "failure":
+                return Failure(time, _component(record), _fault(record))
+            case "repair":
+                fault = _fault(record)
+                return Repair(time, _component(record, required=not fault.startswith(ALARM_PREFIX)), fault)
+            case "void":
+                return Void(time, _component(record), _fault(record))
+            case "takeover":
+                backup = as_name(record.get("backup"), "backup", required=False)
+                return Takeover(time, _component(record), backup)
+            case "request" | "requests":
+                return _requests(time, record, lone=kind == "request")
+            case "heartbeat":
+                return Heartbeat(time)
+            case "maintenance":
+                start, end = (self.times.read(record.get(field), field) for field in ("start", "end"))
+                if end < start:
+                    raise MalformedError("the maintenance ends before it starts")
+                return Maintenance(time, _component(record), start, end)
+            case "gap":
+                start = self.times.read(record.get("start"), "start")
+                if time < start:
+                    raise MalformedError("the gap starts after its time, which is its end")
+                return Gap(time, start)
+        raise MalformedError(f"event is {quoted(kind)}; give one of {_KINDS}")
+
+
+def _component(record: Record, *, required: bool = True) -> str:
+    return as_name(record.get("component"), "component", required=required)
+
+
+def _fault(record: Record) -> str:
+    return fault_name(as_text(record.get("fault"), "fault"))
+
+
+def _number(record: Record, field: str, low: float, high: float, default: float | None = None) -> float:
+    value = record.get(field)
+    if value is None or value == "":
+        if default is None:
+            raise MalformedError(f"{field} is missing")
+        return default
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (ValueError, TypeError, OverflowError):
+        number = math.nan
+    if not low <= number <= high:
+        raise MalformedError(f"{field} is {quoted(value)}; give a number from {low:g} to {high:g}")
+    return number
+
+
+def _requests(time: float, record: Record, *, lone: bool) -> Requests:
+    component = _component(record)
+    sample_rate = _number(record, "sample_rate", _MIN_SAMPLE_RATE, 1, default=1.0)
+    identity = as_name(record.get("id"), "id", required=False)
+    if lone:
+        duration = _number(record, "duration", 0, _MAX_SECONDS)
+        return Requests(time, component, 0.0, 1, duration, duration * duration, sample_rate, identity)
+    interval = _number(record, "interval", 0, _MAX_SECONDS)
+    count = _number(record, "count", 0, _MAX_COUNT)
+    total = _number(record, "sum", 0, _MAX_COUNT * _MAX_SECONDS)
+    squares = _number(record, "sum_squares", 0, _MAX_COUNT * _MAX_SECONDS**2)
+    if not count.is_integer():
+        raise MalformedError(f"count is {count:g}; give a whole number")
+    # For durations that are not negative, sum² / count <= sum_squares <= sum².
+    possible = total**2 <= count * squares * (1 + _ROUNDING) and squares <= total**2 * (1 + _ROUNDING)
+    if not possible or total > count * _MAX_SECONDS:
+        raise MalformedError(
+            f"no {count:g} durations have sum {total:g} and sum_squares {squares:g}; check their units"
+        )
+    return Requests(time, component, interval, int(count), total, squares, sample_rate, identity)
+
+
+_Name = Annotated[str, Meta(max_length=MAX_NAME_LENGTH)]
+
+
+class _Clean(msgspec.Struct, gc=False):
+    """The frequent events, spelt as documented. Whatever does not fit is read by `NativeDecoder.events`."""
+
+    time: Annotated[datetime, Meta(tz=True)] | Annotated[float, Meta(ge=0, lt=2**53)]
+    component: _Name
+    event: str
+    fault: Annotated[str, Meta(max_length=MAX_FAULT_LENGTH)] = ""
+    duration: Annotated[float, Meta(ge=0, le=_MAX_SECONDS)] | None = None
+    sample_rate: Annotated[float, Meta(ge=_MIN_SAMPLE_RATE, le=1)] = 1.0
+    id: _Name = ""
+    # Skipping these as unknown would make a repair of one fault close them all.
+    title_case_fault: None = msgspec.field(default=None, name="Fault")
+    upper_case_fault: None = msgspec.field(default=None, name="FAULT")
+
+
+_decode_clean = msgspec.json.Decoder(_Clean).decode
+
+
+def _read_clean(message: bytes) -> Event | None:
+    if len(message) > 2 * MAX_NESTING and (
+        len(message) > MAX_MESSAGE_BYTES or message.count(b"{") + message.count(b"[") > MAX_NESTING
+    ):
+        return None
+    try:
+        clean = _decode_clean(message)
+    except ValueError:
+        return None
+    time = clean.time
+    if isinstance(time, datetime):
+        time = time.timestamp()
+    elif time >= LAST_EPOCH_SECOND or not time.is_integer():
+        time = from_epoch(time)
+    component, kind = clean.component.strip(), clean.event
+    if not (component and component.isprintable() and 0.0 <= time < END_OF_TIME):
+        return None
+    if kind == "failure":
+        return Failure(time, component, clean.fault.strip())
+    if kind == "repair":
+        return Repair(time, component, clean.fault.strip())
+    if kind == "request" and (duration := clean.duration) is not None and clean.id.isprintable():
+        return Requests(
+            time, component, 0.0, 1, duration, duration * duration, clean.sample_rate, clean.id.strip()
+        )
+    return None
+
+
+def encode_native(event: Event) -> bytes:
+    """Return a message that decodes to `event`, with its times rounded to microseconds."""
+    fields: dict[str, Any] = {"time": event.time} | msgspec.to_builtins(event)
+    for field in fields.keys() & {"time", "start", "end"}:
+        fields[field] = rfc3339(fields[field])
+    lone = isinstance(event, Requests) and (event.interval, event.count) == (0, 1)
+    if lone and fields["sum_squares"] == fields["sum"] * fields["sum"]:
+        del fields["interval"], fields["count"], fields["sum_squares"]
+        fields.update(event="request", duration=fields.pop("sum"))
+    return msgspec.json.encode(fields)

@@ -1,0 +1,76 @@
+"""What the formats of other systems share: the settings that say which records count, and for what."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import ClassVar
+
+from ....config.formats import FormatSettings, Meaning
+from ..events import Event, Failure, Heartbeat, Repair
+from .decoder import Decoder
+from .fields import Record, any_glob, as_name, first_present, text_at
+from .limits import MalformedError, quoted
+from .times import TimeReader
+
+_X733_SEVERITIES = ("critical", "major", "minor", "warning", "indeterminate", "cleared", "normal")
+
+
+class PlatformDecoder(Decoder):
+    default_component: ClassVar[Sequence[str]] = ()
+    default_values: ClassVar[Mapping[str, Meaning]] = {}
+
+    def __init__(self, times: TimeReader, settings: FormatSettings) -> None:
+        super().__init__(times)
+        self.settings = settings
+        self.severities = {severity.strip().lower() for severity in settings.severities}
+        self._where = {field: any_glob(patterns) for field, patterns in settings.where.items()}
+        self._unless = {field: any_glob(patterns) for field, patterns in settings.unless.items()}
+        self._wanted_condition = any_glob(settings.conditions or ["*"])
+        self._ignored_condition = any_glob(settings.ignore_conditions)
+        values = {**self.default_values, **settings.values}
+        self._values: dict[str, Meaning] = {word.strip().lower(): meaning for word, meaning in values.items()}
+
+    def selects(self, record: Record) -> bool:
+        """Apply `where` and `unless`."""
+        return all(glob.match(text_at(record, field)) for field, glob in self._where.items()) and not any(
+            glob.match(text_at(record, field)) for field, glob in self._unless.items()
+        )
+
+    def wants_condition(self, names: Iterable[str]) -> bool:
+        """Apply `conditions` and `ignore_conditions` to the names that one alarm goes by."""
+        names = list(names)
+        wanted = any(map(self._wanted_condition.match, names))
+        return wanted and not any(map(self._ignored_condition.match, names))
+
+    def alarm_severity(self, record: Record, field: str) -> str:
+        severity = text_at(record, field).lower()
+        if severity not in _X733_SEVERITIES and severity not in self.severities:
+            raise MalformedError(
+                f"{field} is {quoted(severity) if severity else 'missing'}; expected one such as CRITICAL"
+            )
+        return severity
+
+    def is_outage_severity(self, severity: str) -> bool:
+        """ITU-T X.733 calls only critical and major alarms service-affecting."""
+        return severity in (self.severities or ("critical", "major"))
+
+    def meaning(self, word: str) -> Meaning:
+        return self._values.get(word.lower(), "ignore")
+
+    def component(self, record: Record) -> str:
+        fields = self.settings.component or self.default_component
+        if (name := first_present(record, fields)) is None:
+            raise MalformedError(
+                f"no component: {' or '.join(fields)} is missing; the format's component can name another field"
+            )
+        return as_name(name, "the component")
+
+    def time(self, record: Record, *fields: str) -> float:
+        return self.times.read(first_present(record, fields), fields[0])
+
+    def transitions(self, meaning: Meaning, time: float, record: Record, *faults: str) -> list[Event]:
+        """Open the first of `faults`, or close each of them."""
+        if meaning == "heartbeat":
+            return [Heartbeat(time)]
+        component = self.component(record)
+        if meaning == "failure":
+            return [Failure(time, component, faults[0])]
+        return [Repair(time, component, fault) for fault in faults]
