@@ -52,20 +52,18 @@ def pool(members: Sequence[ResolvedBelief], weight: float) -> ResolvedBelief:
 
 
 def _times(stated: Stated) -> tuple[float, float]:
-    match stated:
-        case (float(mtbf), float(mttr), None):
-            return mtbf, mttr
-        case (float(mtbf), float(mttr), float(availability)):
-            if abs(float(_odds_down(availability)) * mtbf / mttr - 1) > _AGREEMENT:
-                raise BadValueError(
-                    f"mtbf and mttr give an availability of {mtbf / (mtbf + mttr):.12g}, not {availability}",
-                    "remove one of the three",
-                )
-            return mtbf, mttr
-        case (None, float(mttr), float(availability)):
-            return float(Decimal(mttr) / _odds_down(availability)), mttr
-        case (float(mtbf), None, float(availability)):
-            return mtbf, float(Decimal(mtbf) * _odds_down(availability))
+    mtbf, mttr, availability = stated
+    if mtbf and mttr:
+        if availability and abs(float(_odds_down(availability)) * mtbf / mttr - 1) > _AGREEMENT:
+            raise BadValueError(
+                f"mtbf and mttr give an availability of {mtbf / (mtbf + mttr):.12g}, not {availability}",
+                "remove one of the three",
+            )
+        return mtbf, mttr
+    if mttr and availability:
+        return float(Decimal(mttr) / _odds_down(availability)), mttr
+    if mtbf and availability:
+        return mtbf, float(Decimal(mtbf) * _odds_down(availability))
     given = [key for key, value in stated._asdict().items() if value is not None]
     raise BadValueError(
         f"only {given[0]} is known" if given else "nothing says how often it fails",

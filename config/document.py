@@ -1,9 +1,9 @@
 """A configuration as it was written: mappings, lists and text, each of which knows its file and line."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, Self
 
-from .problems import Place
+from .problems import Place, quoted
 
 KeyPath = tuple[str | int, ...]
 
@@ -36,6 +36,13 @@ class Items(list[Any]):
         self.place = place
         self.places: list[Place] = []
 
+    @classmethod
+    def of(cls, values: Iterable[Any], place: Place) -> Self:
+        items = cls(place)
+        items += values
+        items.places = [place] * len(items)
+        return items
+
     def put(self, value: Any, place: Place) -> None:
         self.append(value)
         self.places.append(place)
@@ -55,6 +62,27 @@ def follow(root: Block, path: Iterable[str | int]) -> tuple[KeyPath, Place]:
             continue
         steps.append(step)
     return tuple(steps), place
+
+
+def labelled(document: Block, path: KeyPath, message: str) -> str:
+    """Put the keys before a message. Those from a range are as written, so that it is reported once."""
+    keys = ".".join(_written_keys(document, path))
+    return f"{keys}: {message}" if keys else message
+
+
+def _written_keys(node: Any, path: KeyPath) -> Iterator[str]:
+    for step in path:
+        node = node.get(step) if isinstance(node, Block) and isinstance(step, str) else None
+        if isinstance(step, str):
+            yield quoted(node.range if isinstance(node, Block) and node.range else step)[1:-1]
+
+
+def entries(block: Block, key: str) -> list[tuple[Any, Place]]:
+    """Return the items under a key with their places. A lone value is a list of one."""
+    value = block.get(key)
+    if isinstance(value, Items):
+        return list(zip(value, value.places, strict=True))
+    return [] if value is None else [(value, block.places[key])]
 
 
 def spelled(key: str) -> str:

@@ -4,25 +4,38 @@ from os import PathLike
 from pathlib import Path
 
 from .budget import Budget
-from .problems import ConfigError, Place, Problems
+from .checker import Checker
+from .includes import Gatherer
+from .network import add_networks
+from .platform_checks import check_platform
+from .problems import Place, Problems
 from .schema import Config
+from .service_checks import check_services
 from .validation import validate
-from .yaml_reader import read_yaml
 
 
 def load_config(path: str | PathLike[str]) -> Config:
     """Load a YAML or JSON file and those it includes. Raise ConfigError with every problem found."""
-    return _load(Budget(Problems()).read(Path(path), Place(str(path), 0)), str(path))
+    problems = Problems()
+    budget = Budget(problems)
+    return _load(budget.read(Path(path), Place(str(path), 0)), str(path), problems, budget)
 
 
 def parse_config(text: str) -> Config:
-    """Load from text. Paths in it are relative to the working directory."""
-    return _load(text, "<config>")
-
-
-def _load(text: str, file: str) -> Config:
+    """Load from text, as `load_config` does. Paths in it are relative to the working directory."""
     problems = Problems()
-    config, _ = validate(read_yaml(text, file, problems, Budget(problems)), problems)
-    if found := problems.in_order():
-        raise ConfigError(found)
+    budget = Budget(problems)
+    budget.spend_bytes(len(text), Place("<config>", 0))
+    return _load(text, "<config>", problems, budget)
+
+
+def _load(text: str, file: str, problems: Problems, budget: Budget) -> Config:
+    document = Gatherer(problems, budget).gather(text, file)
+    add_networks(document, problems, budget)
+    config, dropped = validate(document, problems)
+    checker = Checker(config, document, dropped, problems)
+    check_platform(checker)
+    check_services(checker)
+    if problems:
+        raise problems.error()
     return config

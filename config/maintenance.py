@@ -11,7 +11,7 @@ from .section import Section
 
 _ORDINALS = ("first", "second", "third", "fourth", "last")
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_ORDINAL_SPELLINGS = dict(zip(("1st", "2nd", "3rd", "4th"), _ORDINALS, strict=False))
+_ORDINAL_SPELLINGS = {"1st": "first", "2nd": "second", "3rd": "third", "4th": "fourth"}
 _WEEKDAY_SPELLINGS = {day[:3]: day for day in _WEEKDAYS}
 _SHORTEST_PERIOD = {"day": timedelta(days=1), "week": timedelta(days=7), "month": timedelta(days=28)}
 

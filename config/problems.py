@@ -61,19 +61,22 @@ class Problems:
     def __init__(self) -> None:
         self._found: dict[Problem, None] = {}
 
+    def __bool__(self) -> bool:
+        return bool(self._found)
+
     def add(self, place: Place, message: str, remedy: str) -> None:
         self._found[Problem(*place, message, remedy)] = None
         if len(self._found) >= MAX_PROBLEMS:
             last = Problem(place.file, 0, f"stopped after {MAX_PROBLEMS} errors", "mend these and try again")
-            raise ConfigError([*self.in_order(), last])
+            raise ConfigError([*self.error().problems, last])
 
     def fatal(self, place: Place, message: str, remedy: str) -> ConfigError:
         """Return the error to raise for a problem past which nothing can be read."""
         self.add(place, message, remedy)
-        return ConfigError(self.in_order())
+        return self.error()
 
-    def in_order(self) -> list[Problem]:
-        return sorted(self._found, key=lambda problem: (problem.file, problem.line))
+    def error(self) -> ConfigError:
+        return ConfigError(sorted(self._found, key=lambda problem: (problem.file, problem.line)))
 
 
 def escaped(text: str) -> str:

@@ -4,7 +4,7 @@ Durations are seconds and instants are epoch seconds.
 """
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field
@@ -25,11 +25,12 @@ from .fields import (
     Several,
     Zone,
 )
+from .formats import FormatSettings
 from .limits import MAX_PATTERNS
 from .maintenance import MaintenanceWindow
 from .patterns import NamePattern
 from .problems import BadValueError, quoted
-from .section import Section
+from .section import Section, tidied
 from .services import (
     AlertName,
     Alerts,
@@ -182,6 +183,10 @@ class Config(Section):
     estimation: Estimation = Estimation.model_construct()
     forecast_horizon: Duration = 30 * DAY
     kafka: Kafka | None = None
+    formats: dict[Name, Annotated[FormatSettings, BeforeValidator(partial(tidied, FormatSettings))]] = Field(
+        default_factory=dict
+    )
+    """Settings of built-in event formats, and formats of your own."""
     http: Http = Http.model_construct()
     alertmanager: Alertmanager | None = None
     alerts: Alerts = Field(default_factory=dict)

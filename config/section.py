@@ -26,22 +26,26 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _tidy(cls, written: Any, info: ValidationInfo) -> Any:
-        """Respell and check the keys, drop those left empty, and anchor paths at the file that names them."""
-        if not isinstance(info.context, Reading):
-            return written
-        if not isinstance(written, Block):
-            return {} if written is None else written
-        keys = keys_of(cls)
-        if not written.keys() <= keys.keys():
-            _mend_keys(written, keys, info.context.problems)
-        tidy = {}
-        for key, value in written.items():
-            if value is None or key not in keys:
-                continue
-            if key.endswith("file") and isinstance(value, str) and value:
-                value = beside(written.places[key].file, value)
-            tidy[key] = value
-        return tidy
+        return tidied(cls, written, info)
+
+
+def tidied(section: type[BaseModel], written: Any, info: ValidationInfo) -> Any:
+    """Respell and check the keys, drop those left empty, and anchor paths at the file that names them."""
+    if not isinstance(info.context, Reading):
+        return written
+    if not isinstance(written, Block):
+        return {} if written is None else written
+    keys = keys_of(section)
+    if not written.keys() <= keys.keys():
+        mend_keys(written, keys, info.context.problems)
+    tidy = {}
+    for key, value in written.items():
+        if value is None or key not in keys:
+            continue
+        if key.endswith("file") and isinstance(value, str) and value:
+            value = beside(written.places[key].file, value)
+        tidy[key] = value
+    return tidy
 
 
 @cache
@@ -65,7 +69,7 @@ def respell(block: Block, keys: dict[str, None], problems: Problems) -> None:
             block.rename(key, meant)
 
 
-def _mend_keys(block: Block, keys: dict[str, None], problems: Problems) -> None:
+def mend_keys(block: Block, keys: dict[str, None], problems: Problems) -> None:
     respell(block, keys, problems)
     for key in [key for key in block if key not in keys]:
         word, colon, _ = key.partition(":")

@@ -1,6 +1,5 @@
 """From a document to typed values, with pydantic's errors put in the user's terms."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from itertools import takewhile
 from typing import Any
@@ -8,8 +7,8 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from .document import Block, KeyPath, follow
-from .problems import BadValueError, ConfigError, Problems, quoted
+from .document import Block, KeyPath, follow, labelled
+from .problems import BadValueError, Problems, quoted
 from .schema import Config
 from .section import Reading
 from .values import parse_zone
@@ -46,7 +45,7 @@ def validate(document: Block, problems: Problems) -> tuple[Config, set[KeyPath]]
                 report(error, document, problems)
         paths = {_culprit(document, error, dropped) for error in errors}
         if paths <= dropped:
-            raise ConfigError(problems.in_order())
+            raise problems.error()
         for path in paths:
             _drop(document, path)
         dropped |= paths
@@ -72,19 +71,6 @@ def report(error: ErrorDetails, document: Block, problems: Problems) -> None:
     else:
         message, _, remedy = str(cause or error["msg"]).partition("; ")
     problems.add(place, labelled(document, path, message), remedy or "correct it")
-
-
-def labelled(document: Block, path: KeyPath, message: str) -> str:
-    """Put the keys before a message. Those from a range are as written, so that it is reported once."""
-    keys = ".".join(_written_keys(document, path))
-    return f"{keys}: {message}" if keys else message
-
-
-def _written_keys(node: Any, path: KeyPath) -> Iterator[str]:
-    for step in path:
-        node = node.get(step) if isinstance(node, Block) and isinstance(step, str) else None
-        if isinstance(step, str):
-            yield quoted(node.range if isinstance(node, Block) and node.range else step)[1:-1]
 
 
 def _timezone(document: Block) -> str:

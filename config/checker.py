@@ -1,0 +1,76 @@
+"""What the checks of a typed configuration share: a way to report by key path, and tests of names."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable
+
+from .document import Block, KeyPath, follow, labelled
+from .problems import Problems, quoted, suggest
+from .schema import Config
+
+_MAX_ALIKE = 3
+_MAX_SUGGESTION_WORK = 1_000_000
+_FOREIGN_RANGE = re.compile(r"[\[{][0-9]+(?:\.\.|-|:)[0-9]+[\]}]|[0-9]\.\.[0-9]")
+RANGE_REMEDY = "write a range as server<1..400>"
+
+
+class Checker:
+    def __init__(self, config: Config, document: Block, dropped: set[KeyPath], problems: Problems) -> None:
+        self.config = config
+        self._document = document
+        self._dropped = dropped
+        self._damaged = {path[:length] for path in dropped for length in range(1, len(path) + 1)}
+        self._problems = problems
+        self._alike: Counter[object] = Counter()
+        self._suggestion_work = 0
+
+    def intact(self, *path: str) -> bool:
+        """Tell whether nothing at or below `path` was dropped for an error that is already reported."""
+        return path not in self._damaged
+
+    def fail(self, path: KeyPath, message: str, remedy: str) -> None:
+        if self._is_news(path, message):
+            self._add(path, message, remedy)
+
+    def known(self, path: KeyPath, kind: str, name: str, choices: Collection[str], home: KeyPath) -> bool:
+        """Check that `name` is among the `choices`, which are defined at `home`."""
+        if name in choices:
+            return True
+        message = f"unknown {kind} {quoted(name)}"
+        if home in self._dropped or (*home, name) in self._dropped or not self._is_news(path, message):
+            return False
+        remedy = RANGE_REMEDY if looks_like_range(name) else f"define it under {quoted(home[-1])}"
+        self._suggestion_work += len(choices)
+        if self._suggestion_work <= _MAX_SUGGESTION_WORK and not looks_like_range(name):
+            remedy = suggest(name, choices, remedy)
+        self._add(path, message, remedy)
+        return False
+
+    def component(self, path: KeyPath, name: str) -> bool:
+        return self.known(path, "component", name, self.config.components, ("components",))
+
+    def components(self, path: KeyPath, names: Iterable[str]) -> bool:
+        """Check that a list names only known components, each once."""
+        seen: set[str] = set()
+        valid = True
+        for index, name in enumerate(names):
+            if name in seen:
+                self.fail((*path, index), f"{quoted(name)} is listed twice", "remove one")
+            seen.add(name)
+            valid &= self.component((*path, index), name)
+        return valid
+
+    def _is_news(self, path: KeyPath, message: str) -> bool:
+        """One slip in a range is the same error hundreds of times, but for the numbers."""
+        steps, place = follow(self._document, path)
+        shape = place, re.sub("[0-9]+", "", labelled(self._document, steps, message))
+        self._alike[shape] += 1
+        return self._alike[shape] <= _MAX_ALIKE
+
+    def _add(self, path: KeyPath, message: str, remedy: str) -> None:
+        steps, place = follow(self._document, path)
+        self._problems.add(place, labelled(self._document, steps, message), remedy)
+
+
+def looks_like_range(name: str) -> bool:
+    return _FOREIGN_RANGE.search(name) is not None

@@ -1,0 +1,127 @@
+"""Components from a GraphML or GML file: one for each node, and a link for each edge."""
+
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import ValidationError
+
+from .budget import Budget
+from .document import Block, Items, entries, spelled
+from .fields import Keyword, Name
+from .problems import BadValueError, Place, Problems, quoted
+from .schema import Component
+from .section import Reading, Section, keys_of, respell
+from .validation import report
+
+_SINGLE_ATTRIBUTES = ("class", "mtbf", "mttr", "availability", "cost")
+_LIST_ATTRIBUTES = ("provides", "depends_on", "aliases")
+_BELIEF_KEYS = ("mtbf", "mttr", "availability")
+
+_Described = tuple[str, dict[str, Any]]
+
+
+class NetworkFile(Section):
+    file: Path
+    """GraphML or GML."""
+    node_class: Name | None = None
+    """For nodes without a `class` attribute."""
+    link_class: Name | None = None
+    """For edges without a `class` attribute."""
+    names: Annotated[Literal["label", "id"], Keyword()] = "label"
+    """What names a node. One without a label goes by its id."""
+
+
+def add_networks(document: Block, problems: Problems, budget: Budget) -> None:
+    """Replace the `network` key by its components. Keys written under `components` win over the file's."""
+    for written, place in entries(document, "network"):
+        if document.get("components") is None:
+            document.put("components", Block(place), place)
+        if not isinstance(written, Block):
+            raise problems.fatal(place, "network: expected keys and values", "write {file: network.graphml}")
+        try:
+            network = NetworkFile.model_validate(written, context=Reading(problems))
+            graph = _parse(budget.read(network.file, place))
+            for name, keys in _components(graph, network):
+                budget.spend_values(2 * len(keys) + 2, place)
+                _add(document["components"], name, keys, place, problems)
+        except ValidationError as failure:
+            for error in failure.errors():
+                report(error, written, problems)
+            raise problems.error() from None
+        except BadValueError as error:
+            raise problems.fatal(place, f"{written['file']}: {error.message}", error.remedy) from None
+    document.pop("network", None)
+
+
+def _parse(text: str) -> Any:
+    import networkx
+
+    is_xml = text.lstrip().startswith("<")
+    if is_xml and "<!ENTITY" in text:
+        raise BadValueError("XML entities are not supported", "export the graph without them")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            if is_xml:
+                return networkx.parse_graphml(text.lstrip(), force_multigraph=True)
+            # Published topologies have parallel edges without saying so, which networkx refuses.
+            text = re.sub(r"(?m)^[ \t]*multigraph\s+[01]\b", "", text)
+            return networkx.parse_gml(
+                re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1), label="id"
+            )
+    except Exception as error:  # networkx lets errors of any type through from a damaged file
+        kind = "GraphML" if is_xml else "GML"
+        raise BadValueError(f"not valid {kind}: {str(error)[:120]}", "export the graph again") from None
+
+
+def _components(graph: Any, network: NetworkFile) -> Iterator[_Described]:
+    names = {
+        node: str(attributes.get(network.names) or node).strip() for node, attributes in graph.nodes.items()
+    }
+    for name, count in Counter(names.values()).most_common(1):
+        if count > 1:
+            raise BadValueError(f"{count} nodes are named {quoted(name)}", "rename them, or add 'names: id'")
+    for node, attributes in graph.nodes.items():
+        yield names[node], _keys(graph.graph.get("node_default", {}) | attributes, network.node_class)
+    # A link carries both directions, so opposite edges are one.
+    links = graph.to_undirected() if graph.is_directed() else graph
+    parallel: Counter[str] = Counter()
+    for one, other, attributes in links.edges(data=True):
+        if one == other:
+            continue
+        ends = sorted((names[one], names[other]))
+        name = str(attributes.get("name") or "--".join(ends)).strip()
+        parallel[name] += 1
+        keys = _keys(graph.graph.get("edge_default", {}) | attributes, network.link_class)
+        yield name if parallel[name] == 1 else f"{name}-{parallel[name]}", keys | {"connects": ends}
+
+
+def _keys(attributes: Mapping[Any, Any], class_name: str | None) -> dict[str, Any]:
+    keys: dict[str, Any] = {"class": class_name} if class_name else {}
+    for attribute, value in attributes.items():
+        key = spelled(str(attribute))
+        if key in _LIST_ATTRIBUTES:
+            # GML gives a repeated attribute as a list.
+            parts = value if isinstance(value, list) else str(value).split(",")
+            keys[key] = [str(part).strip() for part in parts if str(part).strip()]
+        elif key in _SINGLE_ATTRIBUTES and str(value).strip():
+            keys[key] = str(value).strip()
+    return keys
+
+
+def _add(components: Any, name: str, keys: dict[str, Any], place: Place, problems: Problems) -> None:
+    if not isinstance(components, Block) or not isinstance(components.get(name), Block | None):
+        return
+    # A copy, since a YAML alias may share what was written with other components.
+    entry = Block(place)
+    if written := components.get(name):
+        respell(written, keys_of(Component), problems)
+        for key, value in written.items():
+            entry.put(key, value, written.places[key])
+    overridden = {*entry, *(_BELIEF_KEYS if entry.keys() & _BELIEF_KEYS else ())}
+    for key in keys.keys() - overridden:
+        entry.put(key, Items.of(keys[key], place) if isinstance(keys[key], list) else keys[key], place)
+    components.put(name, entry, components.places.get(name, place))

@@ -1,0 +1,148 @@
+"""Checks across classes, components, patterns and topics."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from .checker import RANGE_REMEDY, Checker, looks_like_range
+from .formats import BUILT_IN_FORMATS
+from .patterns import CAPTURE
+from .problems import BadValueError, listed, quoted, suggest
+from .schema import Component, Kafka
+
+
+def check_platform(checker: Checker) -> None:
+    config = checker.config
+    for name in config.classes:
+        _check_class(checker, name)
+    for name, component in config.components.items():
+        _check_component(checker, name, component)
+    for cycle in _cycles(config.depends_on):
+        checker.fail(
+            ("components", cycle[0], "depends_on"),
+            f"a dependency cycle: {listed(cycle, ' -> ')}",
+            "remove one of these dependencies",
+        )
+    _check_aliases(checker)
+    _check_patterns(checker)
+    for name, settings in config.formats.items():
+        if checker.intact("formats", name) and (problem := settings.problem(name)):
+            message, _, remedy = problem.partition("; ")
+            checker.fail(("formats", name), message, remedy)
+    if config.kafka:
+        _check_topics(checker, config.kafka)
+
+
+def _check_class(checker: Checker, name: str) -> None:
+    config = checker.config
+    left_to_members = not config.classes[name].stated.complete and (
+        config.members[name] or not checker.intact("components")
+    )
+    if checker.intact("classes", name) and not left_to_members:
+        try:
+            config.class_belief(name)
+        except BadValueError as error:
+            checker.fail(("classes", name), error.message, error.remedy)
+
+
+def _check_component(checker: Checker, name: str, component: Component) -> None:
+    path = ("components", name)
+    if looks_like_range(name):
+        checker.fail(path, "this would be a single component", RANGE_REMEDY)
+    checker.components((*path, "depends_on"), component.depends_on)
+    if component.connects:
+        _check_link(checker, name, component.connects)
+    if component.class_name is None or _known_class(checker, (*path, "class"), component.class_name):
+        _check_belief(checker, name, component.class_name)
+
+
+def _known_class(checker: Checker, path: tuple[str | int, ...], name: str) -> bool:
+    return checker.known(path, "class", name, checker.config.classes, ("classes",))
+
+
+def _check_belief(checker: Checker, name: str, class_name: str | None) -> None:
+    config = checker.config
+    if not checker.intact("components", name):
+        return
+    own = config.components[name].stated
+    # A complete class completes any member, and its own faults are reported at the class.
+    settled_at_class = class_name and (
+        config.classes[class_name].stated.complete or not checker.intact("classes", class_name)
+    )
+    if settled_at_class and not own.complete:
+        return
+    try:
+        config.belief(name)
+    except BadValueError as error:
+        where = f", here or in its class {quoted(class_name)}" if class_name else ", or a class"
+        checker.fail(("components", name), error.message, error.remedy + ("" if own.complete else where))
+
+
+def _check_link(checker: Checker, name: str, ends: tuple[str, str]) -> None:
+    path = ("components", name, "connects")
+    if checker.components(path, ends):
+        for end in ends:
+            if checker.config.components[end].connects:
+                checker.fail(path, f"{quoted(end)} is a link itself", "connect two nodes")
+
+
+def _cycles(depends_on: Mapping[str, Sequence[str]]) -> Iterator[list[str]]:
+    """Yield at most one cycle from each start. The search keeps its own stack, as chains can be long."""
+    visited: set[str] = set()
+    for start in depends_on:
+        trail = {} if start in visited else {start: iter(depends_on[start])}
+        names = list(trail)
+        visited.add(start)
+        while names:
+            following = next(trail[names[-1]], None)
+            if following is None:
+                del trail[names.pop()]
+            elif following in trail:
+                yield [*names[names.index(following) :], following]
+                break
+            elif following not in visited and following in depends_on:
+                visited.add(following)
+                trail[following] = iter(depends_on[following])
+                names.append(following)
+
+
+def _check_aliases(checker: Checker) -> None:
+    owners = {name: name for name in checker.config.components}
+    for name, component in checker.config.components.items():
+        for index, alias in enumerate(component.aliases):
+            if (owner := owners.setdefault(alias, name)) != name:
+                checker.fail(
+                    ("components", name, "aliases", index),
+                    f"{quoted(alias)} already means the component {quoted(owner)}",
+                    "give each name to one component",
+                )
+
+
+def _check_patterns(checker: Checker) -> None:
+    for index, pattern in enumerate(checker.config.patterns):
+        path = ("patterns", index)
+        if pattern.class_name is None:
+            if pattern.component and not CAPTURE.search(pattern.component):
+                checker.component((*path, "component"), pattern.component)
+        elif (
+            _known_class(checker, (*path, "class"), pattern.class_name)
+            and checker.intact("classes", pattern.class_name)
+            and not checker.config.classes[pattern.class_name].stated.complete
+        ):
+            checker.fail(
+                (*path, "class"),
+                f"the class {quoted(pattern.class_name)} is too incomplete to adopt components",
+                "give it two of mtbf, mttr and availability",
+            )
+
+
+def _check_topics(checker: Checker, kafka: Kafka) -> None:
+    formats = [*BUILT_IN_FORMATS, *checker.config.formats]
+    for topic, name in kafka.topics.items():
+        checker.known(("kafka", "topics", topic), "format", name, formats, ("formats",))
+    path, topic = ("kafka", "publish_topic"), kafka.publish_topic
+    if topic is None or not checker.intact("kafka", "topics"):
+        return
+    if topic not in kafka.topics:
+        remedy = suggest(topic, kafka.topics, "add it there, with the format native")
+        checker.fail(path, f"{quoted(topic)} is not one of 'topics'", remedy)
+    elif kafka.topics[topic] != "native":
+        checker.fail(path, f"{quoted(topic)} is read as {kafka.topics[topic]}", "publish to a native topic")

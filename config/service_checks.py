@@ -1,0 +1,184 @@
+"""Checks of each service against the components."""
+
+from functools import cached_property
+from itertools import pairwise
+
+from .checker import Checker
+from .document import KeyPath
+from .problems import quoted, suggest
+from .schema import ChainService, CnfChainService, Config, PathService, SharedBackupService
+
+
+def check_services(checker: Checker) -> None:
+    network = _Network(checker.config)
+    for name, service in checker.config.services.items():
+        match service:
+            case ChainService():
+                _check_chain(checker, name, service)
+            case CnfChainService():
+                _check_cnf_chain(checker, name, service)
+            case SharedBackupService():
+                _check_shared_backup(checker, name, service)
+            case PathService():
+                _check_path(checker, name, service, network)
+
+
+def _check_chain(checker: Checker, name: str, service: ChainService) -> None:
+    for stage_name, stage in service.stages.items():
+        path = ("services", name, "stages", stage_name)
+        seen: set[frozenset[str]] = set()
+        for index, lane in enumerate(stage.of):
+            checker.components((*path, "of", index), lane)
+            if frozenset(lane) in seen:
+                checker.fail(
+                    (*path, "of", index), f"the lane {quoted(', '.join(lane))} is listed twice", "remove one"
+                )
+            seen.add(frozenset(lane))
+        if stage.need > len(stage.of):
+            checker.fail(
+                (*path, "need"),
+                f"the stage needs {stage.need} lanes but has {len(stage.of)}",
+                f"lower 'need' to {len(stage.of)} or less, or add lanes to 'of'",
+            )
+
+
+def _check_cnf_chain(checker: Checker, name: str, service: CnfChainService) -> None:
+    home = ("services", name, "tenants")
+    for tier_name, tier in service.tiers.items():
+        path = ("services", name, "tiers", tier_name, "containers")
+        owners: dict[str, str] = {}
+        named_well = checker.intact(*path)
+        for tenant, containers in tier.containers.items():
+            named_well &= checker.known((*path, tenant), "tenant", tenant, service.tenants, home)
+            checker.components((*path, tenant), containers)
+            for index, container in enumerate(containers):
+                if (owner := owners.setdefault(container, tenant)) != tenant:
+                    checker.fail(
+                        (*path, tenant, index),
+                        f"{quoted(container)} already serves the tenant {quoted(owner)}",
+                        "give each container to one tenant",
+                    )
+        for tenant in service.tenants:
+            if named_well and tenant not in tier.containers:
+                checker.fail(path, f"the tenant {quoted(tenant)} has no containers here", "list at least one")
+
+
+def _check_shared_backup(checker: Checker, name: str, service: SharedBackupService) -> None:
+    path = ("services", name)
+    checker.components((*path, "functions"), service.functions)
+    checker.components((*path, "backups"), service.backups)
+    functions = set(service.functions)
+    for index, backup in enumerate(service.backups):
+        if backup in functions:
+            checker.fail(
+                (*path, "backups", index),
+                f"{quoted(backup)} is also a function",
+                "keep it in one of the lists",
+            )
+    if service.backup_capacity > 1 and len(service.backups) > 1:
+        checker.fail(
+            (*path, "backup_capacity"),
+            f"a capacity above 1 needs a single backup, not {len(service.backups)}",
+            "set it to 1, or make one service for each backup",
+        )
+
+
+class _Network:
+    """Built only if there is a path, and then once for all."""
+
+    def __init__(self, config: Config) -> None:
+        self._components = config.components
+
+    @cached_property
+    def providers(self) -> dict[str, list[str]]:
+        providers: dict[str, list[str]] = {}
+        for name, component in self._components.items():
+            for function in component.provides:
+                providers.setdefault(function, []).append(name)
+        return providers
+
+    @cached_property
+    def neighbours(self) -> dict[str, set[str]]:
+        """Of each node, its links and the nodes at their other ends."""
+        neighbours: dict[str, set[str]] = {}
+        for name, component in self._components.items():
+            for one, other in (component.connects, component.connects[::-1]) if component.connects else ():
+                neighbours.setdefault(one, set()).update((name, other))
+                neighbours.setdefault(name, set()).add(one)
+        return neighbours
+
+    @cached_property
+    def islands(self) -> dict[str, str]:
+        """For each component, one name that all it is connected to share."""
+        islands: dict[str, str] = {}
+        for start in self._components:
+            waiting = [start]
+            while waiting:
+                if (name := waiting.pop()) not in islands:
+                    islands[name] = start
+                    waiting += self.neighbours.get(name, ())
+        return islands
+
+
+def _check_path(checker: Checker, name: str, service: PathService, network: _Network) -> None:
+    path = ("services", name)
+    named = [((*path, "source"), service.source), ((*path, "destination"), service.destination)]
+    named += [((*path, "route", index), hop) for index, hop in enumerate(service.route or ())]
+    unknown = [member for place, member in named if not checker.component(place, member)]
+    if not checker.intact("components"):
+        return
+    for index, function in enumerate(service.through):
+        if function not in network.providers:
+            remedy = suggest(function, network.providers, "name it under some component's 'provides'")
+            checker.fail((*path, "through", index), f"no component provides {quoted(function)}", remedy)
+            unknown.append(function)
+    if unknown:
+        return
+    for place, member in named[:2]:
+        if checker.config.components[member].connects:
+            checker.fail(place, f"{quoted(member)} is a link", "name one of its ends")
+    if service.route:
+        _check_route(checker, (*path, "route"), service, service.route, network)
+    else:
+        _check_reach(checker, path, service, network)
+
+
+def _check_reach(checker: Checker, path: KeyPath, service: PathService, network: _Network) -> None:
+    island, source = network.islands[service.source], quoted(service.source)
+    remedy = "add a link, as in {connects: [one, other]}"
+    if network.islands[service.destination] != island:
+        checker.fail(
+            (*path, "destination"), f"no links lead from {source} to {quoted(service.destination)}", remedy
+        )
+    for index, function in enumerate(service.through):
+        if not any(network.islands[provider] == island for provider in network.providers[function]):
+            message = f"no links lead from {source} to a provider of {quoted(function)}"
+            checker.fail((*path, "through", index), message, remedy)
+
+
+def _check_route(
+    checker: Checker, path: KeyPath, service: PathService, route: tuple[str, ...], network: _Network
+) -> None:
+    if route[0] != service.source:
+        checker.fail(path, f"the route starts at {quoted(route[0])}", f"start at {quoted(service.source)}")
+    if route[-1] != service.destination:
+        checker.fail(path, f"the route ends at {quoted(route[-1])}", f"end at {quoted(service.destination)}")
+    for index, (one, other) in enumerate(pairwise(route), 1):
+        if other not in network.neighbours.get(one, ()):
+            checker.fail(
+                (*path, index),
+                f"no link joins {quoted(one)} and {quoted(other)}",
+                "list every node on the way, or add the link",
+            )
+    waiting = list(reversed(service.through))
+    for hop in route:
+        while waiting and waiting[-1] in checker.config.components[hop].provides:
+            waiting.pop()
+    if waiting:
+        served = len(service.through) - len(waiting)
+        after = f" after {quoted(service.through[served - 1])}" if served else ""
+        checker.fail(
+            path,
+            f"the route passes no provider of {quoted(waiting[-1])}{after}",
+            f"lead it through one, such as {quoted(network.providers[waiting[-1]][0])}",
+        )
