@@ -14,7 +14,7 @@ from .windows import Window, window_at, window_label, windows_back_from
 
 BURN_SPANS = {"5m": 300.0, "30m": 1800.0, "1h": 3600.0, "6h": 21600.0}
 LONGEST_BURN_SPAN = max(BURN_SPANS.values())
-PAST_WINDOWS = 24
+PAST_WINDOWS = 60
 
 
 @dataclass(frozen=True, slots=True)

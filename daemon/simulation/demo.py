@@ -1,0 +1,129 @@
+"""The platform and the feed of `availd demo`."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from importlib.resources import files
+from math import inf
+
+import msgspec
+
+from ...config import parse_config
+from ...config.schema import DAY, Config
+from ...estimators.intervals import NEVER, Intervals
+from ..intake.batch import Batch
+from ..intake.events import Event, Failure
+from ..intake.formats import decoder_for, encode_native
+from ..intake.source import SourceStatus, Submit
+from . import story
+from .feed import Reporter
+from .lives import Fleet
+from .times import Law, Laws
+
+SEED = 1
+HISTORY = 120 * DAY
+LOAD_HISTORY = 2 * 3600.0
+PAST_REQUEST_INTERVAL, LIVE_REQUEST_INTERVAL = 60.0, 5.0
+LAWS = Laws(repair=Law(1.2))
+STEP = 0.2
+BAD_MESSAGES_EVERY = 180.0
+PARTITION = ("demo.events", 0)
+
+
+def demo_config() -> Config:
+    return parse_config(files("availd.config.examples").joinpath("demo.yaml").read_text("utf-8"))
+
+
+class DemoFeed:
+    """Native messages: chance at the configured rates, with the story on top. The date plays no part."""
+
+    def __init__(self, config: Config, start: float) -> None:
+        self._config, self._start = config, start
+        self.opening = inf
+        """When the story begins. A slow machine must not miss it while it loads the history."""
+        self._fleet = Fleet(config, config.components, LAWS, SEED, start - HISTORY)
+        self._reporter = Reporter(
+            config, SEED, start - HISTORY, lambda _, times: story.demand(times - self._origin)
+        )
+        self._incidents = story.incidents(config, SEED)
+        self._upcoming = next(self._incidents)
+        self._under_way: list[story.Incident] = []
+
+    def history(self) -> list[bytes]:
+        """Return the messages up to the start. Call it once, before `until`."""
+        events = self._events(self._start - LOAD_HISTORY, inf)
+        return [*map(encode_native, events + self._events(self._start, PAST_REQUEST_INTERVAL))]
+
+    def until(self, now: float) -> list[bytes]:
+        """Return the messages since the last call."""
+        before = self._fleet.time
+        if now <= before:
+            return []
+        self.opening = min(self.opening, now)
+        while (start := self.opening + self._upcoming.start) < now:
+            self._under_way.append(self._upcoming._replace(start=start))
+            self._upcoming = next(self._incidents)
+        messages = [*map(encode_native, self._events(now, LIVE_REQUEST_INTERVAL))]
+        self._under_way = [each for each in self._under_way if each.end >= now]
+        if (
+            before == self._start
+            or len({(time - self._start) // BAD_MESSAGES_EVERY for time in (before, now)}) > 1
+        ):
+            messages += _bad_messages(now)
+        return messages
+
+    @property
+    def _origin(self) -> float:
+        return self._start if self.opening == inf else self.opening
+
+    def _events(self, end: float, request_interval: float) -> list[Event]:
+        stretch = self._fleet.advance(end)
+        outages = dict(stretch.outages)
+        for each in self._under_way:
+            outages[each.component] = outages.get(each.component, NEVER) | Intervals.between(
+                each.start, each.end
+            )
+        events = self._reporter.events(replace(stretch, outages=outages), request_interval)
+        return [self._with_fault(event) if isinstance(event, Failure) else event for event in events]
+
+    def _with_fault(self, failure: Failure) -> Failure:
+        scripted = {(each.start, each.component): each.fault for each in self._under_way}
+        usual = story.FAULTS.get(self._config.components[failure.component].class_name or "", "")
+        return msgspec.structs.replace(failure, fault=scripted.get((failure.time, failure.component), usual))
+
+
+def _bad_messages(now: float) -> list[bytes]:
+    cut_short = encode_native(Failure(now, "fra-host1"))[:-12]
+    return [cut_short, encode_native(Failure(now, "lab-host9", "host unreachable"))]
+
+
+class DemoSource:
+    name = "demo"
+
+    def __init__(self, config: Config, clock: Callable[[], float]) -> None:
+        self._config, self._clock = config, clock
+        self._decoder = decoder_for("native", config)
+        self.status = SourceStatus(reachable=True, lag={PARTITION: 0})
+
+    def run(self, submit: Submit, stop: threading.Event) -> None:
+        feed = DemoFeed(self._config, self._clock() // 1 - 1)
+        self._deliver(feed.history(), submit, stop)
+        self.status = replace(self.status, caught_up=not stop.is_set())
+        while not stop.is_set():
+            if messages := feed.until(self._clock()):
+                self._deliver(messages, submit, stop)
+            stop.wait(STEP)
+
+    def _deliver(self, messages: list[bytes], submit: Submit, stop: threading.Event) -> None:
+        batch = Batch(self.name)
+        for message in messages:
+            self._decoder.add_message(batch, message, "{}[{}]".format(*PARTITION))
+        self.status = replace(self.status, lag={PARTITION: len(messages)})
+        while not stop.is_set():
+            try:
+                submit(batch).result()
+            except OSError:
+                stop.wait(1.0)
+            else:
+                self.status = replace(self.status, lag={PARTITION: 0})
+                return
