@@ -1,0 +1,165 @@
+"""Which function is on which backup, followed event by event. Members are numbered."""
+
+from collections.abc import Iterable
+from enum import IntEnum
+from math import inf
+
+UNNAMED = -1
+"""The backup of a takeover that names none of the group's."""
+
+
+class Change(IntEnum):
+    """At one instant, changes apply in this order."""
+
+    FUNCTION_REPAIRED = 0
+    BACKUP_REPAIRED = 1
+    BACKUP_FAILED = 2
+    FUNCTION_FAILED = 3
+    TAKEN_OVER = 4
+
+
+class Spell(IntEnum):
+    """What a function did while it was not served."""
+
+    WAITING = 0
+    RECOVERING = 1
+    RECOVERING_UNTIL_TAKEOVER = 2
+
+
+class Pool:
+    """A failed function queues for a slot, is recovered in it, and is then served until it is repaired.
+
+    A recovery is taken to last `recovery_time`, if that ends by `reported_from`. Later ones end only with
+    a takeover. Start from a moment at which no function is down.
+    """
+
+    def __init__(self, backups: int, capacity: int, recovery_time: float, reported_from: float) -> None:
+        self._capacity, self._recovery_time, self._reported_from = capacity, recovery_time, reported_from
+        self.free = [capacity] * backups
+        self.backups_down: set[int] = set()
+        self.waiting: dict[int, float] = {}
+        """Since when, in the order of the queue."""
+        self.recovering: dict[int, tuple[float, float]] = {}
+        """Since when, and when the recovery is taken to end. Those that have ended may linger."""
+        self.slots: dict[int, int] = {}
+        """The backup of each function that is recovering or served."""
+        self.spells: list[tuple[float, float, Spell]] = []
+        self._guessed: set[int] = set()
+
+    def play(self, events: Iterable[tuple[float, int, int, int]]) -> None:
+        """Apply sorted (time, change, member, backup of a takeover) rows that hold whole instants."""
+        handlers = (self._repair_function, self._repair_backup, self._fail_backup, self._fail_function)
+        instant = -inf
+        for time, change, member, backup in events:
+            if time != instant:
+                self._assign(instant)
+                instant = time
+            if change < len(handlers):
+                handlers[change](member, time)
+            else:
+                self._assign(time)
+                self._take_over(member, backup, time)
+        self._assign(instant)
+
+    def settle(self, functions: set[int], backups: set[int], time: float) -> None:
+        """Make just these members the ones that are down, as if whatever that moves were long recovered."""
+        for function in (self.slots.keys() | self.waiting.keys()) - functions:
+            self._repair_function(function, time)
+        for backup in self.backups_down - backups:
+            self._repair_backup(backup, time)
+        for backup in sorted(backups - self.backups_down):
+            self._fail_backup(backup, time)
+        for function in sorted(functions - self.slots.keys() - self.waiting.keys()):
+            self._fail_function(function, time)
+        moving = list(self.waiting)
+        self._assign(time)
+        for function in moving:
+            self.recovering.pop(function, None)
+
+    def open_spells(self, time: float) -> list[tuple[float, float, Spell]]:
+        """Return the spells that `spells` lacks so far, as if all ended by `time`."""
+        waiting = [(since, time, Spell.WAITING) for since in self.waiting.values()]
+        return waiting + [
+            (since, min(done, time), Spell.RECOVERING) for since, done in self.recovering.values()
+        ]
+
+    def _fail_function(self, function: int, time: float) -> None:
+        self.waiting[function] = time
+
+    def _repair_function(self, function: int, time: float) -> None:
+        self._release(function, time)
+        self._guessed.discard(function)
+
+    def _fail_backup(self, backup: int, time: float) -> None:
+        if self.free[backup] < self._capacity:
+            for function in self._hosted_on(backup):
+                self._release(function, time)
+                self.waiting[function] = time
+        self.backups_down.add(backup)
+        self.free[backup] = 0
+
+    def _repair_backup(self, backup: int, time: float) -> None:
+        self.backups_down.remove(backup)
+        self.free[backup] = self._capacity
+
+    def _assign(self, time: float) -> None:
+        """Give free slots to the head of the queue, from the first backup listed."""
+        while self.waiting and any(self.free):
+            function = next(iter(self.waiting))
+            self._release(function, time)
+            self._occupy(function, next(backup for backup, free in enumerate(self.free) if free))
+            done = time + self._recovery_time
+            # Where we guessed the backup, its failure may have moved nothing, and then no takeover follows.
+            assumed = done <= self._reported_from or function in self._guessed
+            self.recovering[function] = (time, done if assumed else inf)
+
+    def _take_over(self, function: int, backup: int, time: float) -> None:
+        """Follow the platform, which may have chosen another function or another backup than we did."""
+        if (function not in self.slots and function not in self.waiting) or backup in self.backups_down:
+            return
+        self._guessed.discard(function)
+        if backup == UNNAMED:
+            backup = self._guess_backup(function, time)
+            if backup == UNNAMED:
+                return
+            self._guessed.add(function)
+        if self.slots.get(function) != backup and not self.free[backup]:
+            self._make_room(function, backup, time)
+        self._release(function, time, Spell.RECOVERING_UNTIL_TAKEOVER)
+        self._occupy(function, backup)
+
+    def _guess_backup(self, function: int, time: float) -> int:
+        if function in self.slots:
+            return self.slots[function]
+        return next(
+            (self.slots[other] for other, (_, done) in self.recovering.items() if done > time), UNNAMED
+        )
+
+    def _make_room(self, function: int, backup: int, time: float) -> None:
+        """Move a function off a full backup: to where `function` was if it had a slot, or to the queue."""
+        hosted = self._hosted_on(backup)
+        other = next((each for each in hosted if each in self.recovering or each in self._guessed), hosted[0])
+        if function in self.slots and (other in self.recovering or other in self._guessed):
+            self.slots[function], self.slots[other] = backup, self.slots[function]
+        else:
+            # A recovery in this slot was really that of `function`, so it is the takeover that ends it.
+            self._release(other, time, Spell.RECOVERING_UNTIL_TAKEOVER)
+            self.waiting[other] = time
+
+    def _hosted_on(self, backup: int) -> list[int]:
+        return sorted(function for function, its in self.slots.items() if its == backup)
+
+    def _occupy(self, function: int, backup: int) -> None:
+        self.slots[function] = backup
+        self.free[backup] -= 1
+
+    def _release(self, function: int, time: float, spell: Spell = Spell.RECOVERING) -> None:
+        """End whatever a failed function is doing, and free its slot."""
+        if function in self.waiting:
+            if (since := self.waiting.pop(function)) < time:
+                self.spells.append((since, time, Spell.WAITING))
+            return
+        self.free[self.slots.pop(function)] += 1
+        if function in self.recovering:
+            since, done = self.recovering.pop(function)
+            self.spells.append((since, time, spell) if time <= done else (since, done, Spell.RECOVERING))
