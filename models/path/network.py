@@ -1,0 +1,98 @@
+"""A network of named nodes and links, and what a service asks of it."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..dependencies import DependsOn, with_dependencies
+
+Links = Mapping[str, tuple[str, str]]
+"""The two nodes that each link joins, both ways."""
+
+Provides = Mapping[str, Sequence[str]]
+"""The functions that each node offers."""
+
+
+@dataclass(frozen=True, slots=True)
+class Demand:
+    source: str
+    destination: str
+    through: tuple[str, ...] = ()
+
+
+class Network:
+    """Nodes, hops and components are numbered. A hop is the links between two nodes, and needs any one."""
+
+    def __init__(
+        self, links: Links, provides: Provides, depends_on: DependsOn, nodes: Iterable[str] = ()
+    ) -> None:
+        """`nodes` adds those that no link may touch."""
+        self.provides, self.depends_on = provides, depends_on
+        self.nodes = tuple(dict.fromkeys([*(end for ends in links.values() for end in ends), *nodes]))
+        self.number = {name: number for number, name in enumerate(self.nodes)}
+        parallel = defaultdict(list)
+        for link, ends in links.items():
+            if ends[0] != ends[1]:
+                parallel[tuple(sorted(self.number[end] for end in ends))].append(link)
+        self.hop_ends: list[tuple[int, int]] = list(parallel)
+        self.hop_links = [tuple(each) for each in parallel.values()]
+        self.neighbours: list[dict[int, int]] = [{} for _ in self.nodes]
+        """For each node, the hop that leads to each neighbour."""
+        for hop, (one, other) in enumerate(self.hop_ends):
+            self.neighbours[one][other] = self.neighbours[other][one] = hop
+        self.components = with_dependencies([*self.nodes, *links], depends_on)
+        self.position = {name: position for position, name in enumerate(self.components)}
+
+    def instances(self, function: str) -> Sequence[int]:
+        return self._instances.get(function, ())
+
+    def links_between(self, one: str, other: str) -> tuple[str, ...]:
+        hop = self.neighbours[self.number[one]].get(self.number[other])
+        return () if hop is None else self.hop_links[hop]
+
+    def needs(self, name: str) -> list[int]:
+        """Return the position of a component, and those of all that it depends on."""
+        return [self.position[each] for each in with_dependencies([name], self.depends_on)]
+
+    @cached_property
+    def node_needs(self) -> list[list[int]]:
+        return [self.needs(node) for node in self.nodes]
+
+    @cached_property
+    def link_needs(self) -> list[list[list[int]]]:
+        """For each hop, what each of its links needs."""
+        return [[self.needs(link) for link in links] for links in self.hop_links]
+
+    @cached_property
+    def hubs(self) -> list[int]:
+        """The nodes, from the one with the most neighbours down."""
+        return sorted(range(len(self.nodes)), key=lambda node: -len(self.neighbours[node]))
+
+    @cached_property
+    def _instances(self) -> Mapping[str, list[int]]:
+        instances = defaultdict(list)
+        for number, node in enumerate(self.nodes):
+            for function in self.provides.get(node, ()):
+                instances[function].append(number)
+        return instances
+
+
+def islands(links: Links) -> list[dict[str, tuple[str, str]]]:
+    """Divide links into the networks that they form.
+
+    >>> [list(island) for island in islands({"ab": ("a", "b"), "xy": ("x", "y"), "bc": ("b", "c")})]
+    [['ab', 'bc'], ['xy']]
+    """
+    neighbours = defaultdict(list)
+    for one, other in links.values():
+        neighbours[one].append(other)
+        neighbours[other].append(one)
+    found: list[dict[str, tuple[str, str]]] = []
+    island_of = {}
+    for link, ends in links.items():
+        if ends[0] not in island_of:
+            found.append({})
+            island_of |= dict.fromkeys(with_dependencies(ends, neighbours), found[-1])
+        island_of[ends[0]][link] = ends
+    return found
