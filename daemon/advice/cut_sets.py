@@ -1,0 +1,137 @@
+"""The likeliest minimal sets of components whose failure together takes a service down."""
+
+import heapq
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from math import prod
+
+from .scenario import Scenario
+
+_MOST_STATES = 3000
+_MOST_COMPONENT_STATES = 1_000_000
+_MOST_SECONDS = 2.0
+"""Of CPU time, for each of the two searches. Only a model whose states are slow to judge reaches it."""
+
+_Ranks = tuple[int, ...]
+"""Components in rising order of rank. Rank 0 is the one most often down."""
+
+
+@dataclass(frozen=True, slots=True)
+class CutSet:
+    components: tuple[str, ...]
+    probability: float
+    """That all of them are down at once."""
+
+
+def likeliest_cut_sets(scenario: Scenario, limit: int) -> tuple[list[CutSet], bool]:
+    """Return up to `limit` minimal cut sets, and whether it is proven that none likelier is missing."""
+    search = _Search(scenario, limit)
+    try:
+        search.in_order_of_probability()
+    except _OutOfWorkError:
+        with suppress(_OutOfWorkError):
+            search.near_a_likely_cut()
+        return search.best(), False
+    return search.best(), True
+
+
+class _OutOfWorkError(Exception):
+    pass
+
+
+class _Search:
+    def __init__(self, scenario: Scenario, limit: int) -> None:
+        self._scenario, self._limit = scenario, limit
+        self._names = scenario.likeliest_first(scenario.binding.components)
+        self._rank = {name: rank for rank, name in enumerate(self._names)}
+        self._chances = [float(scenario.rates.unavailability[scenario.positions[n]]) for n in self._names]
+        self._judged: dict[_Ranks, frozenset[str] | None] = {}
+        self._found: list[_Ranks] = []
+        self._states_left, self._deadline = 0, 0.0
+
+    def best(self) -> list[CutSet]:
+        return [CutSet(tuple(self._names[rank] for rank in cut), self._chance(cut)) for cut in self._found]
+
+    def in_order_of_probability(self) -> None:
+        """Try sets that are no cut, likeliest first. What is critical with one down completes a cut."""
+        self._allow_work()
+        waiting: list[tuple[float, _Ranks]] = [(-1.0, ())]
+        while waiting and -waiting[0][0] > self._chance_to_beat():
+            _, down = heapq.heappop(waiting)
+            after = down[-1] + 1 if down else 0
+            successors = [(*down[:-1], after)] if down else []
+            if (critical := self._critical(down)) is not None:
+                successors.append((*down, after))
+                for last in sorted(self._rank[name] for name in critical):
+                    cut = (*down, last)
+                    if last >= after and self._chance(cut) > self._chance_to_beat() and self._needs_all(cut):
+                        self._keep(cut)
+            for each in successors:
+                if each[-1] + 1 < len(self._names):
+                    heapq.heappush(waiting, (-self._chance((*each, each[-1] + 1)), each))
+
+    def near_a_likely_cut(self) -> None:
+        """Where cuts are large, find one among the likeliest components, and swap its members one by one."""
+        self._allow_work()
+        low, high = 0, len(self._names)
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (low, middle) if self._critical(tuple(range(middle))) is None else (middle + 1, high)
+        self._keep(self._minimised(tuple(range(high))))
+        tried: set[_Ranks] = set()
+        while cut := next((each for each in self._found if each not in tried), None):
+            tried.add(cut)
+            for swapped in self._swaps(cut):
+                self._keep(self._minimised(swapped))
+
+    def _swaps(self, cut: _Ranks) -> Iterator[_Ranks]:
+        for leaving in reversed(cut):
+            rest = _without(cut, leaving)
+            for rank in sorted(self._rank[name] for name in self._critical(rest) or ()):
+                # One that is down with other members, as their host is, may replace them too.
+                taken = self._scenario.knowledge.platform.taken_down_by([self._names[rank]])
+                swapped = tuple(sorted((rank, *(each for each in rest if self._names[each] not in taken))))
+                if self._chance(swapped) > self._chance_to_beat() and swapped not in self._found:
+                    yield swapped
+
+    def _needs_all(self, cut: _Ranks) -> bool:
+        last = self._names[cut[-1]]
+        return all(last not in (self._critical(_without(cut[:-1], rank)) or ()) for rank in cut[:-1])
+
+    def _minimised(self, cut: _Ranks) -> _Ranks:
+        for rank in reversed(cut):
+            if self._critical(smaller := _without(cut, rank)) is None:
+                cut = smaller
+        return cut
+
+    def _critical(self, down: _Ranks) -> frozenset[str] | None:
+        """Return what is critical with `down` failed, or None if that is a cut."""
+        if down not in self._judged:
+            self._states_left -= 1
+            if self._states_left < 0 or time.thread_time() > self._deadline:
+                raise _OutOfWorkError
+            state = self._scenario.with_only(self._names[rank] for rank in down)
+            self._judged[down] = state.critical if state.up else None
+        return self._judged[down]
+
+    def _allow_work(self) -> None:
+        self._states_left = min(_MOST_STATES, _MOST_COMPONENT_STATES // len(self._names))
+        self._deadline = time.thread_time() + _MOST_SECONDS
+
+    def _keep(self, cut: _Ranks) -> None:
+        if cut and cut not in self._found:
+            self._found = sorted([*self._found, cut], key=lambda each: (-self._chance(each), each))[
+                : self._limit
+            ]
+
+    def _chance(self, down: _Ranks) -> float:
+        return prod(self._chances[rank] for rank in down)
+
+    def _chance_to_beat(self) -> float:
+        return self._chance(self._found[-1]) if len(self._found) == self._limit else 0.0
+
+
+def _without(ranks: _Ranks, leaving: int) -> _Ranks:
+    return tuple(rank for rank in ranks if rank != leaving)

@@ -1,0 +1,97 @@
+"""What is wrong with a service now, and where it is weak."""
+
+from typing import Any
+
+from ...models.errors import ModelTooLargeError
+from ..engine.knowledge import Knowledge
+from ..wording import timestamp
+from .causes import root_causes
+from .cut_sets import likeliest_cut_sets
+from .scenario import Scenario
+from .settings import Changes
+from .shared_spares import shared_spares
+from .weak_points import weak_classes, weak_components
+from .what_if import WhatIf, drain
+
+MOST_RANKED = 10
+
+
+def explain(knowledge: Knowledge, service: str, what_if: WhatIf | None = None) -> dict[str, Any]:
+    """Return the document of `availd explain --json`. Its long-run figures follow the values that are set."""
+    known = Scenario.as_known(knowledge, service)
+    answer = drain(knowledge, what_if, service) if what_if else None
+    scenario = Changes(knowledge, [service], what_if.settings if what_if else ()).applied(known)
+    configured = knowledge.config.services[service]
+    intact = scenario.with_only(())
+    cut_sets, proven = likeliest_cut_sets(scenario, MOST_RANKED)
+    return {
+        "time": timestamp(knowledge.now),
+        "service": service,
+        "model": configured.model,
+        **_present(known),
+        "target": float(configured.sla.target) if configured.sla else None,
+        **_long_run(scenario),
+        "single_points_of_failure": scenario.likeliest_first(intact.critical),
+        "shared_spares": [
+            {
+                "where": each.where,
+                "shared": list(each.shared),
+                "primaries": list(each.primaries),
+                "spares": list(each.spares),
+                "single_point_of_failure": each.shared[0] in intact.critical,
+            }
+            for each in shared_spares(knowledge.config, service)
+        ],
+        "cut_sets": [
+            {"components": list(cut.components), "probability": cut.probability} for cut in cut_sets
+        ],
+        "cut_sets_partial": not proven,
+        "what_if": answer,
+    }
+
+
+def _present(known: Scenario) -> dict[str, Any]:
+    knowledge, state = known.knowledge, known.binding.state(known.situation)
+    silent_since = knowledge.silent_since
+    members = knowledge.platform.members[known.service]
+    return {
+        "up": state.up if silent_since is None else None,
+        "reason": state.reason
+        if silent_since is None
+        else f"no event has come since {timestamp(silent_since)}",
+        "root_causes": [
+            {
+                "component": cause.component,
+                "class": known.class_of(cause.component),
+                "since": timestamp(cause.since),
+                "seconds": knowledge.now - cause.since,
+                "faults": list(cause.faults),
+                "planned": cause.planned,
+                "takes_down": sorted(
+                    knowledge.platform.taken_down_by([cause.component]) & members - {cause.component}
+                ),
+            }
+            for cause in root_causes(knowledge, known.service)
+        ],
+        "critical_now": known.likeliest_first(state.critical),
+    }
+
+
+def _long_run(scenario: Scenario) -> dict[str, Any]:
+    try:
+        prediction = scenario.prediction
+        components, classes = weak_components(scenario, MOST_RANKED), weak_classes(scenario, MOST_RANKED)
+    except ModelTooLargeError as error:
+        return {"unavailability": None, "error": str(error), "weak_components": [], "weak_classes": []}
+    return {
+        "unavailability": prediction.unavailability,
+        **({"unavailability_bounds": list(prediction.bounds)} if prediction.bounds else {}),
+        "weak_components": [
+            {"component": each.component, "class": each.class_name, "share": each.share, "gain": each.gain}
+            for each in components
+        ],
+        "weak_classes": [
+            {"class": each.name, "components": each.components, "share": each.share, "gain": each.gain}
+            for each in classes
+        ],
+    }

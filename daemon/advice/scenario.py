@@ -1,0 +1,50 @@
+"""One service with the rates and the situation that a question is asked about."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from ...estimators.intervals import Floats
+from ...estimators.rates import Rates
+from ..engine.knowledge import Knowledge
+from ..services.binding import Binding, Prediction, Situation, State, Timeline
+from .errors import binding_of
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    knowledge: Knowledge
+    service: str
+    binding: Binding
+    rates: Rates
+    situation: Situation
+
+    @staticmethod
+    def as_known(knowledge: Knowledge, service: str) -> "Scenario":
+        binding = binding_of(knowledge, service)
+        return Scenario(knowledge, service, binding, knowledge.rates(service), knowledge.situation)
+
+    @cached_property
+    def prediction(self) -> Prediction:
+        return self.binding.predict(self.rates, self.situation)
+
+    @cached_property
+    def gains(self) -> Floats:
+        return self.binding.gains(self.rates, self.situation)
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.binding.components)}
+
+    def class_of(self, component: str) -> str | None:
+        return self.knowledge.config.components[component].class_name
+
+    def with_only(self, failed: Iterable[str]) -> State:
+        """Judge the service as if these had long been down, and nothing else."""
+        down = self.knowledge.platform.taken_down_by(failed)
+        timeline = Timeline(loads=self.situation.timeline.loads)
+        return self.binding.state(replace(self.situation, timeline=timeline, down=down))
+
+    def likeliest_first(self, components: Iterable[str]) -> list[str]:
+        unavailability = self.rates.unavailability
+        return sorted(components, key=lambda name: (-unavailability[self.positions[name]], name))

@@ -1,0 +1,71 @@
+"""The components and classes that a service's unavailability comes from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..engine.knowledge import Knowledge
+from ..services.binding import made_perfect
+from .scenario import Scenario
+
+_ROUNDING = 1e-13
+"""A gain below this part of the largest is what is left of subtracting two equal numbers."""
+
+
+@dataclass(frozen=True, slots=True)
+class WeakPoint:
+    component: str
+    class_name: str | None
+    share: float
+    """Its part of all the gains. An outage that takes several failures is thus split among them."""
+    gain: float
+    """How far the unavailability would fall if it never failed."""
+
+
+@dataclass(frozen=True, slots=True)
+class WeakClass:
+    name: str
+    components: int
+    share: float
+    gain: float
+    """If none of its components in this service ever failed."""
+
+
+def weak_points(knowledge: Knowledge, service: str, limit: int) -> list[WeakPoint]:
+    """Return up to `limit` components, the weakest first. Those that cost nothing are left out."""
+    return weak_components(Scenario.as_known(knowledge, service), limit)
+
+
+def weak_components(scenario: Scenario, limit: int) -> list[WeakPoint]:
+    gains, names = scenario.gains, scenario.binding.components
+    if not gains.any():
+        return []
+    # Rounded, so that alike components keep their order whatever the last digits say.
+    order = np.argsort(-np.round(gains / gains.max(), 10), kind="stable")
+    total = float(gains.sum())
+    return [
+        WeakPoint(names[at], scenario.class_of(names[at]), float(gains[at]) / total, float(gains[at]))
+        for at in order[gains[order] > _ROUNDING * gains.max()][:limit].tolist()
+    ]
+
+
+def weak_classes(scenario: Scenario, limit: int) -> list[WeakClass]:
+    """Return up to `limit` classes, by falling share."""
+    gains = scenario.gains
+    members: dict[str, list[int]] = {}
+    for name, position in scenario.positions.items():
+        if (class_name := scenario.class_of(name)) is not None:
+            members.setdefault(class_name, []).append(position)
+    sums = {name: float(gains[positions].sum()) for name, positions in members.items()}
+    costly = (name for name in sums if sums[name] > _ROUNDING * gains.max())
+    classes = []
+    for name in sorted(costly, key=lambda name: (-sums[name], name))[:limit]:
+        perfect = np.zeros((2, len(gains)), bool)
+        perfect[1, members[name]] = True
+        # Two rows at a time, since a model may approximate a larger batch.
+        batch = made_perfect(scenario.rates, perfect)
+        before, after = scenario.binding.unavailability(batch, scenario.situation, scenario.rates).tolist()
+        classes.append(
+            WeakClass(name, len(members[name]), sums[name] / float(gains.sum()), max(before - after, 0.0))
+        )
+    return classes
