@@ -1,1 +1,6 @@
-"""Chains of containerised tiers that must keep each tenant's delay within its limit."""
+"""Multi-tenant chains of containerised network functions, which work while every delay is within its limit."""
+
+from .chain import Result, Tenant, Tier, cheapest_nodes, cnf_chain_unavailability
+from .queues import mean_delay
+
+__all__ = ["Result", "Tenant", "Tier", "cheapest_nodes", "cnf_chain_unavailability", "mean_delay"]

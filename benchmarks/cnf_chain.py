@@ -1,0 +1,120 @@
+"""CNF chains: one evaluation, a batch of draws, the planner, and the load summaries."""
+
+import json
+from collections.abc import Iterator
+
+import numpy as np
+
+from availd.config import load_config, parse_config
+from availd.config.schema import Config
+from availd.daemon.services.binding import Binding, Situation
+from availd.daemon.services.cnf_chain import bind
+from availd.estimators.load import NO_LOAD
+from availd.estimators.rates import Rates
+from availd.models.cnf_chain import mean_delay
+
+from .measure import CASES, Row, duration, median_seconds, show
+
+NOW = Situation(0.0)
+
+
+def large_chain(node_unavailability: float, shared_hosts: bool) -> Config:
+    """Return 6 tiers of 6 nodes with 4 tenants, in which no two components or queues are alike.
+
+    Each tenant's limit is its delay with a node lost in every tier, so the limits bind across the tiers.
+    """
+    random = np.random.default_rng(6)
+    components, tiers = {}, {}
+
+    def component(name: str, *parents: str) -> str:
+        availability = 1 - node_unavailability / 2 * random.lognormal(0, 0.5)
+        components.setdefault(name, {"availability": availability, "mttr": "5m", "depends_on": parents})
+        return name
+
+    each_node = {"a": 2, "b": 3, "c": 2, "d": 3}
+    rates = {tenant: 400 * count * random.uniform(0.9, 1.1) for tenant, count in each_node.items()}
+    limits = dict.fromkeys(each_node, 0.0)
+    for tier in range(6):
+        service_time, cv = random.uniform(0.010, 0.016), random.uniform(0.5, 1.2)
+        pools = {tenant: [] for tenant in each_node}
+        for node in range(6):
+            host = component(f"host{node}" if shared_hosts else f"host{tier}-{node}")
+            runtime = component(f"runtime{tier}-{node}", host)
+            for tenant, count in each_node.items():
+                pools[tenant] += [component(f"{tenant}{tier}-{node}-{i}", runtime) for i in range(count)]
+        for tenant, count in each_node.items():
+            limits[tenant] += 1.0001 * float(mean_delay(rates[tenant], service_time, cv, 2 * 5 * count))
+        tiers[f"tier{tier}"] = {
+            "service_time": f"{service_time:.9f}s",
+            "service_time_cv": cv,
+            "slots_per_container": 2,
+            "containers": pools,
+        }
+    tenants = {name: {"arrival_rate": rates[name], "max_delay": f"{limits[name]:.9f}s"} for name in each_node}
+    service = {"model": "cnf_chain", "tenants": tenants, "tiers": tiers}
+    return parse_config(json.dumps({"version": 1, "components": components, "services": {"main": service}}))
+
+
+def bound(config: Config) -> tuple[Binding, Rates]:
+    binding = bind(config, config.services)["main"]
+    mtbf, mttr = np.array([(each.mtbf, each.mttr) for each in map(config.belief, binding.components)]).T
+    return binding, Rates(mtbf, mttr, mttr / (mtbf + mttr))
+
+
+def draws_row(name: str, binding: Binding, rates: Rates) -> Row:
+    factors = np.random.default_rng(1).lognormal(0, 0.5, (400, len(binding.components)))
+    draws = Rates(rates.mtbf / factors, rates.mttr * np.ones_like(factors), rates.unavailability * factors)
+    return Row(
+        f"{name}, 400 draws", duration(median_seconds(lambda: binding.unavailability(draws, NOW, rates), 3))
+    )
+
+
+def ims_rows() -> Iterator[Row]:
+    binding, rates = bound(load_config(CASES / "cnf-ims-2-1-3-2.yaml"))
+    seconds = median_seconds(lambda: binding.predict(rates, NOW), 51)
+    yield Row("`cnf-ims-2-1-3-2`, one evaluation", duration(seconds), "", "5 ms", seconds <= 0.005)
+    yield draws_row("`cnf-ims-2-1-3-2`", binding, rates)
+    degraded = Situation(0.0, down=frozenset({"hss0-a0"}))
+    yield Row("`cnf-ims-2-1-3-2`, state now", duration(median_seconds(lambda: binding.state(degraded), 501)))
+
+    def cheapest() -> float:
+        return binding.plan(rates, NOW, 1e-5, lambda done, total: None).options[0].cost
+
+    seconds, cost = median_seconds(cheapest, 3), cheapest()
+    measured = f"{duration(seconds)}, cost {cost:g}"
+    yield Row(
+        "`cnf-ims-2-1-3-2`, plan for five nines", measured, "", "1 s, cost 8", seconds < 1 and cost == 8
+    )
+
+
+def large_rows(node_unavailability: float, shared_hosts: bool) -> Iterator[Row]:
+    binding, rates = bound(large_chain(node_unavailability, shared_hosts))
+    hosts = "6 shared hosts" if shared_hosts else "own hosts"
+    name = f"6 tiers of 6 nodes, 4 tenants, {hosts}, nodes down {node_unavailability:g} of the time"
+    seconds, found = median_seconds(lambda: binding.predict(rates, NOW), 3), binding.predict(rates, NOW)
+    accuracy = (
+        f"bounds {1 - found.bounds[0] / found.bounds[1]:.1e} apart, relatively" if found.bounds else "exact"
+    )
+    yield Row(name, f"{duration(seconds)}, {accuracy}", "", "2 s", seconds <= 2)
+    if node_unavailability == 1e-3:
+        yield draws_row(name, binding, rates)
+
+
+def load_rows() -> Iterator[Row]:
+    two_days = 2 * 86400
+    history = NO_LOAD.added([(time, 10, 1000, 5.0, 0.05, 1.0) for time in range(10, two_days, 10)])
+    seconds = median_seconds(lambda: history.added([(two_days, 10, 1000, 5.0, 0.05, 1.0)]), 501)
+    yield Row("One request summary added to two days of them", duration(seconds))
+    yield Row("Two days of load, for one tier and tenant", f"{len(history.to_bytes()) / 1000:.0f} kB")
+
+
+def run() -> Iterator[Row]:
+    yield from ims_rows()
+    for shared_hosts in (False, True):
+        for node_unavailability in (1e-5, 1e-3, 1e-2):
+            yield from large_rows(node_unavailability, shared_hosts)
+    yield from load_rows()
+
+
+if __name__ == "__main__":
+    show(run())

@@ -1,0 +1,99 @@
+"""Each tenant's delay limit as a decision diagram over the tiers.
+
+A node stands for all the remaining budgets that the tiers still to come cannot tell apart.
+Node 0 of each layer is a tenant that is late whatever follows.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .queues import Floats
+
+Indices = NDArray[np.intp]
+Rounding = Callable[[Floats], Floats]
+
+_EXACT_UNITS = 2**44
+_SUMS_PER_NODE = 64
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Layer:
+    level_of: Indices
+    """By tenant and containers up. Counts that have the same effect share a level."""
+    successor: Indices
+    """The next layer's node, by tenant, node and level."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Budgets:
+    """The first layer starts at its last node. After the last layer, node 1 is on time."""
+
+    layers: list[Layer]
+    exact: bool
+
+
+def budgets(delays: Floats, limits: Floats, width: int, rounding: Rounding) -> Budgets:
+    """Build from `Queues.table`. Where a layer would pass `width` nodes, round delays to that many steps."""
+    diagrams, exact = [], True
+    for table, limit in zip(delays, limits, strict=True):
+        slack = limit - table[:, -1].sum()
+        if slack > 0:
+            shares = np.minimum((table - table[:, -1:]) / slack, 2.0)
+        else:
+            shares = np.full(table.shape, 2.0)
+        diagram = _diagram(np.rint(shares * _EXACT_UNITS), _EXACT_UNITS, width * _SUMS_PER_NODE)
+        if not diagram or max(len(successor) for _, successor in diagram) > width + 2:
+            diagram, exact = _diagram(rounding(shares * width), width, np.inf), False
+        diagrams.append(diagram)
+    return Budgets([_stacked(layer) for layer in zip(*diagrams, strict=True)], exact)
+
+
+def _diagram(costs: Floats, budget: int, most_sums: float) -> list[tuple[Indices, Indices]]:
+    """Return one tenant's levels and successors for each tier, or nothing if there are too many sums.
+
+    Costs are whole numbers, so that sums are exact. The two halves of the chain meet in the middle.
+    """
+    tiers = len(costs)
+    to_come = {tiers: np.array([-1.0, 0.0])}
+    for tier in range(tiers - 1, (tiers - 1) // 2, -1):
+        if len(to_come[tier + 1]) * costs.shape[1] > most_sums:
+            break
+        sums = (to_come[tier + 1][1:, None] + costs[tier]).ravel()
+        to_come[tier] = np.unique(np.append(sums[sums <= budget], -1.0))
+
+    remaining, successors = np.array([-1.0, budget]), []
+    for tier in range(tiers):
+        if len(remaining) * costs.shape[1] > most_sums:
+            return []
+        after = np.maximum(remaining[:, None] - costs[tier], -1.0)
+        if (sums := to_come.get(tier + 1)) is not None:
+            after = sums[sums.searchsorted(after, "right") - 1]
+        remaining = np.unique(after)
+        successors.append(remaining.searchsorted(after))
+
+    # Budgets and counts are both in order, so those with the same effect are neighbours.
+    diagram, node_of = [], np.arange(2)
+    for successor in reversed(successors):
+        node_of, rows = _without_repeats(node_of[successor])
+        level_of, columns = _without_repeats(rows.T)
+        diagram.append((level_of, columns.T))
+    return diagram[::-1]
+
+
+def _without_repeats(rows: Indices) -> tuple[Indices, Indices]:
+    new = np.ones(len(rows), bool)
+    new[1:] = (rows[1:] != rows[:-1]).any(axis=1)
+    return new.cumsum() - 1, rows[new]
+
+
+def _stacked(tenants: tuple[tuple[Indices, Indices], ...]) -> Layer:
+    """Pad the tenants' layers to one size, by repeating their last node."""
+    nodes, levels = (max(successor.shape[axis] for _, successor in tenants) for axis in (0, 1))
+    stacked = np.zeros((len(tenants), nodes, levels), np.intp)
+    for padded, (_, successor) in zip(stacked, tenants, strict=True):
+        padded[:, : successor.shape[1]] = successor[-1]
+        padded[: len(successor), : successor.shape[1]] = successor
+    return Layer(np.array([level_of for level_of, _ in tenants]), stacked)

@@ -1,0 +1,149 @@
+"""The model as plain functions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from ..dependencies import DependsOn
+from .evaluation import evaluate
+from .layout import Layout
+from .planning import plan_nodes
+from .queues import DelayFormula, Queues
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Tenant:
+    """Requests a second, and the longest acceptable mean delay through all the tiers, in seconds."""
+
+    arrival_rate: float
+    max_delay: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Tier:
+    """One network function. A tenant that has no entry in `containers` skips it."""
+
+    service_time: float
+    containers: Mapping[str, Sequence[str]]
+    service_time_cv: float = 1.0
+    slots_per_container: int = 1
+    node_cost: float = 1.0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Result:
+    unavailability: float
+    """The upper bound, if there are bounds."""
+    bounds: tuple[float, float] | None
+    """None if the answer is exact."""
+    tenants: Mapping[str, float]
+    """Each tenant's own unavailability."""
+
+
+def cnf_chain_unavailability(
+    tiers: Mapping[str, Tier],
+    tenants: Mapping[str, Tenant],
+    unavailability: Mapping[str, float],
+    depends_on: DependsOn | None = None,
+    *,
+    delay_formula: DelayFormula = "allen_cunneen",
+) -> Result:
+    """Return the chance that some tenant's mean delay, summed over the tiers, passes its limit.
+
+    Components fail independently, each with its `unavailability`, and a container works while it and all
+    that it depends on do. The model is that of De Simone et al., with any dependency graph. The exact
+    answer takes time exponential in the nodes that differ, so the work is capped at about a second, and
+    past that the result has bounds. Raises `ModelTooLargeError` above 256 containers in one pool.
+
+    Here one container alone would take 20 ms, so both are needed:
+
+    >>> tiers = {"hss": Tier(service_time=0.01, containers={"a": ["h1", "h2"]})}
+    >>> tenants = {"a": Tenant(arrival_rate=50, max_delay=0.015)}
+    >>> round(cnf_chain_unavailability(tiers, tenants, {"h1": 0.1, "h2": 0.1}).unavailability, 12)
+    0.19
+    """
+    layout, queues = _checked(tiers, tenants, unavailability, depends_on or {}, delay_formula)
+    found = evaluate(layout, queues, np.array([unavailability[name] for name in layout.components], float))
+    return Result(
+        unavailability=found.high,
+        bounds=None if found.exact else (found.low, found.high),
+        tenants=dict(zip(tenants, found.tenants.tolist(), strict=True)),
+    )
+
+
+def cheapest_nodes(
+    tiers: Mapping[str, Tier],
+    tenants: Mapping[str, Tenant],
+    unavailability: Mapping[str, float],
+    depends_on: DependsOn | None = None,
+    *,
+    allowed: float,
+    delay_formula: DelayFormula = "allen_cunneen",
+) -> dict[str, int] | None:
+    """Return the cheapest number of nodes for each tier with an unavailability of at most `allowed`.
+
+    This is eq. 22 of De Simone et al., solved by branch and bound in at most some hundreds of
+    evaluations; past that, the answer meets the target but may not be the cheapest. New nodes are copies
+    of those that the tier has. Returns None if no number of nodes was found to be enough.
+
+    >>> tiers = {"hss": Tier(service_time=0.01, containers={"a": ["h1"]})}
+    >>> cheapest_nodes(tiers, {"a": Tenant(arrival_rate=50, max_delay=0.015)}, {"h1": 0.1}, allowed=0.01)
+    {'hss': 4}
+    """
+    if not 0 <= allowed <= 1:
+        raise ValueError(f"allowed is {allowed}; give an unavailability from 0 to 1")
+    layout, queues = _checked(tiers, tenants, unavailability, depends_on or {}, delay_formula)
+    prices = [tier.node_cost for tier in tiers.values()]
+    options = plan_nodes(layout, queues, unavailability, allowed, prices).options
+    return dict(zip(tiers, options[0].nodes, strict=True)) if options else None
+
+
+def prepared(
+    tiers: Mapping[str, Tier],
+    tenants: Mapping[str, Tenant],
+    depends_on: DependsOn,
+    delay_formula: DelayFormula,
+) -> tuple[Layout, Queues]:
+    pools = [[tier.containers.get(tenant, ()) for tenant in tenants] for tier in tiers.values()]
+    layout = Layout(pools, depends_on)
+    return layout, Queues(
+        np.array([[tenant.arrival_rate for tenant in tenants.values()]] * len(tiers), float),
+        np.array([[tier.service_time] * len(tenants) for tier in tiers.values()], float),
+        np.array([[tier.service_time_cv] * len(tenants) for tier in tiers.values()], float),
+        np.array([[tier.slots_per_container] for tier in tiers.values()]),
+        layout.sizes > 0,
+        np.array([tenant.max_delay for tenant in tenants.values()], float),
+        delay_formula,
+    )
+
+
+def _checked(
+    tiers: Mapping[str, Tier],
+    tenants: Mapping[str, Tenant],
+    unavailability: Mapping[str, float],
+    depends_on: DependsOn,
+    delay_formula: DelayFormula,
+) -> tuple[Layout, Queues]:
+    if not tiers or not tenants:
+        raise ValueError("a chain needs at least one tier and one tenant")
+    for name, tenant in tenants.items():
+        if not (0 <= tenant.arrival_rate < inf and 0 < tenant.max_delay < inf):
+            raise ValueError(f"tenant {name} needs a finite arrival_rate of 0 or more and max_delay above 0")
+    for name, tier in tiers.items():
+        amounts = tier.service_time, tier.service_time_cv, tier.node_cost, tier.slots_per_container - 1
+        if not all(0 <= each < inf for each in amounts):
+            raise ValueError(
+                f"tier {name} needs finite values of 0 or more, and at least one slot a container"
+            )
+        if unknown := sorted(tier.containers.keys() - tenants.keys()):
+            raise ValueError(f"tier {name} has containers for {unknown[0]}, which is not a tenant")
+        pools = tier.containers.values()
+        if not pools or any(isinstance(pool, str) or not 0 < len(pool) == len(set(pool)) for pool in pools):
+            raise ValueError(f"tier {name} needs a list of distinct containers for each tenant that uses it")
+    layout, queues = prepared(tiers, tenants, depends_on, delay_formula)
+    for name in layout.components:
+        if not 0 <= unavailability.get(name, -1) <= 1:
+            raise ValueError(f"component {name} needs an unavailability from 0 to 1")
+    return layout, queues

@@ -1,0 +1,93 @@
+"""A tier's nodes, and the tier with more or fewer of them."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from ..dependencies import DependsOn, with_dependencies
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    name: str
+    pools: tuple[tuple[str, ...], ...]
+    """Its containers, for each tenant."""
+
+    @property
+    def containers(self) -> list[str]:
+        return [name for pool in self.pools for name in pool]
+
+
+def nodes_of(pools: Sequence[Sequence[str]], depends_on: DependsOn) -> list[Node]:
+    """Group a tier's containers by what they depend on directly.
+
+    Of containers that depend on nothing, each tenant's first make one node, their second another, and so on.
+    """
+    found: dict[tuple[str, ...] | int, list[list[str]]] = {}
+    for tenant, pool in enumerate(pools):
+        bare = 0
+        for name in pool:
+            parents = tuple(sorted(depends_on.get(name, ())))
+            found.setdefault(parents or bare, [[] for _ in pools])[tenant].append(name)
+            bare += not parents
+    return [
+        Node(
+            " + ".join(key if isinstance(key, tuple) else [name for pool in members for name in pool]),
+            tuple(map(tuple, members)),
+        )
+        for key, members in found.items()
+    ]
+
+
+class Fleet:
+    """The nodes of each tier, best first, followed by copies of them in turn.
+
+    A copy has its own containers, runtime and host, and its own of anything else that only the original
+    uses. It keeps what the original shares with another node of its tier, and what is shared above the host.
+    """
+
+    def __init__(
+        self,
+        pools: Sequence[Sequence[Sequence[str]]],
+        depends_on: DependsOn,
+        unavailability: Mapping[str, float],
+    ) -> None:
+        tiers = [nodes_of(tier, depends_on) for tier in pools]
+        self._needs = {
+            node: with_dependencies(node.containers, depends_on) for tier in tiers for node in tier
+        }
+        self.unavailability = dict(unavailability)
+        self.depends_on = {name: depends_on.get(name, ()) for needs in self._needs.values() for name in needs}
+        self.existing = [sorted(tier, key=self._rank) for tier in tiers]
+        self._nodes = [list(tier) for tier in self.existing]
+        self._users = [Counter(name for node in tier for name in self._needs[node]) for tier in tiers]
+        self._all_users = sum(self._users, Counter())
+        self.kept_by_copies: set[str] = set()
+
+    def first(self, tier: int, count: int) -> list[Node]:
+        nodes, existing = self._nodes[tier], self.existing[tier]
+        while len(nodes) < count:
+            nodes.append(self._copy(tier, existing[len(nodes) % len(existing)], len(nodes)))
+        return nodes[:count]
+
+    def pools(self, tier: int, count: int) -> list[list[str]]:
+        by_tenant = zip(*(node.pools for node in self.first(tier, count)), strict=True)
+        return [[name for pool in pools for name in pool] for pools in by_tenant]
+
+    def _rank(self, node: Node) -> tuple[int, float]:
+        return -len(node.containers), sum(self.unavailability[name] for name in self._needs[node])
+
+    def _copy(self, tier: int, node: Node, number: int) -> Node:
+        runtimes = {parent for name in node.containers for parent in self.depends_on[name]}
+        layers = {*runtimes, *(parent for name in runtimes for parent in self.depends_on[name])}
+        containers = set(node.containers)
+        fresh = {
+            name: f"{name}\0{tier}\0{number}"
+            for name in self._needs[node]
+            if name in containers or (self._users[tier] if name in layers else self._all_users)[name] == 1
+        }
+        self.kept_by_copies.update(name for name in self._needs[node] if name not in fresh)
+        for name, copy in fresh.items():
+            self.unavailability[copy] = self.unavailability[name]
+            self.depends_on[copy] = [fresh.get(parent, parent) for parent in self.depends_on[name]]
+        return Node(node.name, tuple(tuple(fresh[name] for name in pool) for pool in node.pools))

@@ -1,0 +1,234 @@
+"""The cheapest number of nodes for each tier, by branch and bound."""
+
+import heapq
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from math import inf, prod
+
+import numpy as np
+
+from .evaluation import FULL_WORK, Bounds, evaluate
+from .layout import MAX_PLACES, MAX_POOL, Layout
+from .nodes import Fleet
+from .queues import Queues
+
+Counts = tuple[int, ...]
+
+SPARE_NODES = 6
+"""How many nodes a tier may have beyond those it has, or those that its load needs."""
+
+_OPTIONS = 5
+_QUICK_WORK = FULL_WORK // 32
+_MOST_CANDIDATES = 20_000
+_CONTAINERS_EVALUATED = 60_000
+_BUSIEST = 0.7
+_WORTHWHILE = 1 - 1e-6
+
+
+@dataclass(frozen=True, slots=True)
+class Sizing:
+    nodes: Counts
+    cost: float
+    unavailability: float
+
+
+@dataclass(frozen=True, slots=True)
+class Sizings:
+    options: list[Sizing]
+    """Those that meet the target, cheapest and then most available first."""
+    frontier: list[Sizing]
+    current: Sizing
+    largest: Sizing
+    """The most nodes that were considered."""
+    proven: bool
+    """Whether every cheaper sizing was ruled out."""
+    fleet: Fleet
+
+
+def plan_nodes(
+    layout: Layout,
+    queues: Queues,
+    unavailability: Mapping[str, float],
+    allowed: float,
+    prices: Sequence[float],
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Sizings:
+    """Find the cheapest sizings whose unavailability is at most `allowed`.
+
+    Sizings are tried by rising cost. Another node never hurts, so each tier with all the others perfect
+    gives a lower bound, which rules most of them out unevaluated.
+    """
+    present = evaluate(layout, queues, np.array([unavailability[name] for name in layout.components]))
+    planner = _Planner(
+        Fleet(layout.pools, layout.depends_on, unavailability), queues, allowed, prices, progress
+    )
+    existing = tuple(map(len, planner.fleet.existing))
+    planner.evaluated[existing] = present
+    proven = planner.bounds(planner.most).low > allowed or planner.find_options()
+    planner.find_frontier()
+    progress(planner.evaluations, planner.evaluations)
+
+    tried = sorted(map(planner.sizing, planner.evaluated), key=lambda each: (each.cost, each.unavailability))
+    options = [each for each in tried if each.unavailability <= allowed]
+    dearest = options[:_OPTIONS][-1].cost if options else inf
+    frontier: list[Sizing] = []
+    for each in tried:
+        if each.cost <= dearest and each.unavailability < _WORTHWHILE * (
+            frontier[-1].unavailability if frontier else 1.0
+        ):
+            frontier.append(each)
+    current, largest = planner.sizing(existing), planner.sizing(planner.most)
+    return Sizings(options[:_OPTIONS], frontier, current, largest, proven, planner.fleet)
+
+
+class _Planner:
+    def __init__(
+        self,
+        fleet: Fleet,
+        queues: Queues,
+        allowed: float,
+        prices: Sequence[float],
+        progress: Callable[[int, int], None],
+    ) -> None:
+        self.fleet, self._queues, self._allowed = fleet, queues, allowed
+        self._prices, self._progress = prices, progress
+        self.most = tuple(self._most_nodes(tier) for tier in range(len(prices)))
+        self._least_delays = queues.delays(self._layout(self.most).sizes)
+        containers = sum(len(node.containers) for tier in fleet.existing for node in tier)
+        self.evaluations = min(max(_CONTAINERS_EVALUATED // containers, 40), 800)
+        self.evaluated: dict[Counts, Bounds] = {}
+        self._alone: dict[tuple[int, int], tuple[float, float]] = {}
+        self._shared = {
+            name
+            for layout in [self._layout(self.most)]
+            for name, places in layout.places.items()
+            if places[0] // prod(layout.shape[1:]) != places[-1] // prod(layout.shape[1:])
+        }
+
+    def sizing(self, nodes: Counts) -> Sizing:
+        return Sizing(nodes, self._cost(nodes), self.evaluated[nodes].high)
+
+    def bounds(self, nodes: Counts) -> Bounds:
+        """Evaluate quickly, and in full only if that does not settle whether the target is met."""
+        if nodes not in self.evaluated:
+            layout = self._layout(nodes)
+            values = np.array([self.fleet.unavailability[name] for name in layout.components])
+            found = evaluate(layout, self._queues, values, _QUICK_WORK)
+            if found.low <= self._allowed < found.high:
+                found = evaluate(layout, self._queues, values)
+            self.evaluated[nodes] = found
+            self._progress(min(len(self.evaluated), self.evaluations - 1), self.evaluations)
+        return self.evaluated[nodes]
+
+    def find_options(self) -> bool:
+        """Evaluate the cheapest sizings that meet the target. Return whether the best is proven."""
+        fewest = self._fewest(lambda bound: bound <= self._allowed)
+        costs: list[float] = []
+        proven, exhausted = True, False
+        for tried, nodes in enumerate(self._by_cost(fewest)):
+            cost = self._cost(nodes)
+            if len(costs) >= _OPTIONS and cost > costs[_OPTIONS - 1]:
+                break
+            if tried >= _MOST_CANDIDATES or len(self.evaluated) >= self.evaluations * 3 // 4:
+                exhausted = not costs
+                break
+            if self._lower_bound(nodes) <= self._allowed:
+                found = self.bounds(nodes)
+                if found.high <= self._allowed:
+                    costs.append(cost)
+                elif found.low <= self._allowed and not costs:
+                    proven = False
+        if exhausted:
+            self._climb_and_trim(fewest)
+        return proven and not exhausted
+
+    def find_frontier(self) -> None:
+        """Evaluate the sizings that might beat every cheaper one, up to the cost of the last option."""
+        met = sorted(
+            self._cost(nodes) for nodes, each in self.evaluated.items() if each.high <= self._allowed
+        )
+        dearest = met[:_OPTIONS][-1] if met else inf
+        best, ceiling = 1.0, self.evaluated[self.most].low
+        for nodes in islice(self._by_cost(self._fewest(lambda bound: bound < _WORTHWHILE)), _MOST_CANDIDATES):
+            if self._cost(nodes) > dearest or len(self.evaluated) >= self.evaluations:
+                break
+            if max(self._lower_bound(nodes), ceiling) < best * _WORTHWHILE:
+                best = min(best, self.bounds(nodes).high)
+
+    def _climb_and_trim(self, nodes: Counts) -> None:
+        """Find some sizing that meets the target: grow every tier, then shrink each in turn."""
+        while self.bounds(nodes).high > self._allowed:
+            if nodes == self.most:
+                return
+            nodes = tuple(min(count + 1, most) for count, most in zip(nodes, self.most, strict=True))
+        for tier in sorted(range(len(nodes)), key=lambda tier: -self._prices[tier]):
+            while nodes[tier] > 1 and self.bounds(fewer := _changed(nodes, tier, -1)).high <= self._allowed:
+                nodes = fewer
+
+    def _by_cost(self, fewest: Counts) -> Iterator[Counts]:
+        # A sizing is reached only by growing its tiers in order, so it comes up once.
+        waiting = [(self._cost(fewest), fewest, 0)]
+        while waiting:
+            _, nodes, first = heapq.heappop(waiting)
+            yield nodes
+            for tier in range(first, len(nodes)):
+                if nodes[tier] < self.most[tier]:
+                    more = _changed(nodes, tier, 1)
+                    heapq.heappush(waiting, (self._cost(more), more, tier))
+
+    def _fewest(self, enough: Callable[[float], bool]) -> Counts:
+        return tuple(
+            next((count for count in range(1, most) if enough(self._tier_alone(tier, count)[0])), most)
+            for tier, most in enumerate(self.most)
+        )
+
+    def _lower_bound(self, nodes: Counts) -> float:
+        alone = [self._tier_alone(tier, count) for tier, count in enumerate(nodes)]
+        either = 0.0
+        for _, independent in alone:
+            either += (1 - either) * independent
+        return max(either, *(whole for whole, _ in alone))
+
+    def _tier_alone(self, tier: int, count: int) -> tuple[float, float]:
+        """Return the chance that a tier by itself makes a tenant late, with and without shared failures."""
+        if (tier, count) not in self._alone:
+            queues, own = self._queues, slice(tier, tier + 1)
+            queues = replace(
+                queues,
+                arrival_rate=queues.arrival_rate[own],
+                service_time=queues.service_time[own],
+                service_time_cv=queues.service_time_cv[own],
+                slots_per_container=queues.slots_per_container[own],
+                visited=queues.visited[own],
+                max_delay=queues.limits - np.delete(self._least_delays, tier, axis=0).sum(axis=0),
+            )
+            layout = Layout([self.fleet.pools(tier, count)], self.fleet.depends_on)
+            values = np.array([self.fleet.unavailability[name] for name in layout.components])
+            unshared = values * [name not in self._shared for name in layout.components]
+            whole = evaluate(layout, queues, values, _QUICK_WORK).low
+            independent = evaluate(layout, queues, unshared, _QUICK_WORK).low if self._shared else whole
+            # Rounding must not rule out a sizing that meets the target exactly.
+            self._alone[tier, count] = whole * (1 - 1e-9), independent * (1 - 1e-9)
+        return self._alone[tier, count]
+
+    def _most_nodes(self, tier: int) -> int:
+        queues, existing = self._queues, self.fleet.existing[tier]
+        room = min(MAX_POOL, MAX_PLACES // queues.visited.size)
+        offered = queues.arrival_rate[tier] * queues.service_time[tier] * queues.visited[tier]
+        wanted = offered / (_BUSIEST * queues.slots_per_container[tier])
+        count, spare = len(existing), 0
+        while spare < SPARE_NODES and max(map(len, self.fleet.pools(tier, count + 1))) <= room:
+            spare += bool((wanted <= [*map(len, self.fleet.pools(tier, count))]).all())
+            count += 1
+        return count
+
+    def _layout(self, nodes: Counts) -> Layout:
+        return Layout([self.fleet.pools(*each) for each in enumerate(nodes)], self.fleet.depends_on)
+
+    def _cost(self, nodes: Counts) -> float:
+        return round(sum(count * price for count, price in zip(nodes, self._prices, strict=True)), 9)
+
+
+def _changed(nodes: Counts, tier: int, by: int) -> Counts:
+    return (*nodes[:tier], nodes[tier] + by, *nodes[tier + 1 :])

@@ -1,0 +1,83 @@
+"""Mean delays: each tier is one M/G/c queue for each tenant."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+DelayFormula = Literal["allen_cunneen", "scaled_sojourn"]
+
+_ROUNDING = 1e-12
+"""A delay that equals its limit is within it, in whatever order its parts were added."""
+
+
+def mean_delay(
+    arrival_rate: ArrayLike,
+    service_time: ArrayLike,
+    service_time_cv: ArrayLike,
+    slots: ArrayLike,
+    delay_formula: DelayFormula = "allen_cunneen",
+) -> Floats:
+    """Return the mean time in an M/G/c queue of `slots` servers, or infinity if it is overloaded.
+
+    Both formulas scale an M/M/c time by (1 + cv²) / 2: `allen_cunneen` the wait alone, and
+    `scaled_sojourn` (eq. 10 of De Simone et al.) the wait and the service. The arguments broadcast,
+    and the cost does not grow with `slots`.
+
+    >>> mean_delay(50, 0.01, 1.0, [0, 1, 2]).round(5)
+    array([    inf, 0.02   , 0.01067])
+    """
+    from scipy.special import gammaincc, gammaln, xlogy
+
+    if delay_formula not in ("allen_cunneen", "scaled_sojourn"):
+        raise ValueError(f"delay_formula is {delay_formula!r}; use 'allen_cunneen' or 'scaled_sojourn'")
+    service_time = np.asarray(service_time, float)
+    offered = np.asarray(arrival_rate, float) * service_time
+    stable = offered < np.asarray(slots)
+    offered, servers = np.where(stable, offered, 0.0), np.where(stable, slots, 1.0)
+    # Erlang B is a Poisson term over the Poisson sum up to it. In logarithms nothing overflows.
+    blocked = np.exp(xlogy(servers, offered) - offered - gammaln(servers + 1)) / gammaincc(
+        servers + 1, offered
+    )
+    spare = servers - offered
+    wait = service_time * servers * blocked / ((spare + offered * blocked) * spare)
+    scale = (1 + np.square(service_time_cv)) / 2
+    delay = service_time + scale * wait if delay_formula == "allen_cunneen" else scale * (service_time + wait)
+    return np.where(stable, delay, np.inf)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Queues:
+    """The load on a chain. The last two axes are tiers and tenants, and any before them are moments."""
+
+    arrival_rate: Floats
+    service_time: Floats
+    service_time_cv: Floats
+    slots_per_container: NDArray[np.int64]
+    visited: NDArray[np.bool_]
+    """False where a tenant's requests skip a tier."""
+    max_delay: Floats
+    """For each tenant."""
+    delay_formula: DelayFormula
+
+    @property
+    def limits(self) -> Floats:
+        return self.max_delay * (1 + _ROUNDING)
+
+    def delays(self, containers_up: ArrayLike) -> Floats:
+        slots = self.slots_per_container * np.asarray(containers_up, float)
+        delays = mean_delay(
+            self.arrival_rate, self.service_time, self.service_time_cv, slots, self.delay_formula
+        )
+        return np.where(self.visited, delays, 0.0)
+
+    def late(self, containers_up: ArrayLike) -> NDArray[np.bool_]:
+        """Return, for each tenant, whether its delay passes its limit."""
+        return self.delays(containers_up).sum(axis=-2) > self.limits
+
+    def table(self, containers: NDArray[np.intp]) -> Floats:
+        """Return the delays by tenant, tier and containers up. Counts past a pool's size repeat its last."""
+        counts = np.minimum(np.arange(containers.max() + 1)[:, None, None], containers)
+        return np.minimum.accumulate(self.delays(counts), axis=0).T

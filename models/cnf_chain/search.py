@@ -1,0 +1,129 @@
+"""The chance that some tenant is late, given the state of all that the tiers share.
+
+With the states of the first few tiers fixed and the others left open, each tenant's chance of being late
+is exact, and the chain's lies between their largest and their sum. With every tier fixed the tenants are
+independent, and the chain's is exact too. So the search fixes one tier after another, and follows only
+the states whose bounds are furthest apart.
+
+Axes, in order: row of the batch, scenario of the shared groups, tenant, followed state, then node or level.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .budgets import Budgets, Indices
+from .layout import Layout
+from .queues import Floats
+from .tier_states import TierStates
+
+NEGLIGIBLE = 1e-11
+"""The share of the answer that is not worth following."""
+
+_MOST_TIER_STATES = 2048
+
+
+class Chances(NamedTuple):
+    """By row and scenario."""
+
+    low: Floats
+    high: Floats
+    tenants: Floats
+
+
+class Search:
+    def __init__(self, layout: Layout, budgets: Budgets, down: Floats, work: int) -> None:
+        """Take rows of group unavailabilities. `work` is about the size of the largest array to make."""
+        _, tenants, width = layout.shape
+        most = min(max(8 * work // (len(down) * tenants * width**2), 64), _MOST_TIER_STATES, work // 256)
+        self._successors = [layer.successor for layer in budgets.layers]
+        self._tiers = [
+            TierStates(layout, tier, down, layer, most) for tier, layer in enumerate(budgets.layers)
+        ]
+        self.lost = np.minimum(sum(tier.lost for tier in self._tiers), 1.0)
+        """For each row, a bound on the chance of the states left out. Results are given that none occurs."""
+        self.scenario_work = len(down) * sum(
+            successor.size + len(tier.masks) * tenants * (successor.shape[2] + 4)
+            for tier, successor in zip(self._tiers, self._successors, strict=True)
+        )
+
+    def given(self, scenarios: Sequence[int], weights: Floats, known: float, work: int) -> Chances:
+        """Evaluate scenarios that have these weights in an answer of at least `known`."""
+        levels = [tier.level_chances(scenarios) for tier in self._tiers]
+        rows, count, tenants = levels[0].shape[:3]
+        outlooks, alone = self._outlooks(levels)
+        # Each row of a batch counts by its own size, so that a small answer is as exact as a large one.
+        worth = weights / np.maximum(known + alone.max(axis=2) @ weights, 1e-290)[:, None]
+
+        at_node = np.zeros((rows, count, tenants, 1, self._successors[0].shape[1]))
+        at_node[..., -1] = 1.0
+        chance = np.ones((rows, count, 1))
+        low, high = np.zeros((rows, count)), np.zeros((rows, count))
+        every = np.arange(count)[:, None]
+        for depth, tier in enumerate(self._tiers):
+            late = (at_node @ outlooks[depth] @ levels[depth].swapaxes(3, 4)).reshape(
+                rows, count, tenants, -1
+            )
+            chance = (chance[..., None] * tier.weights[:, None, None, :]).reshape(rows, count, -1)
+            if depth == len(self._tiers) - 1:
+                exact = (chance * _any_of(late)).sum(axis=2)
+                return Chances(low + exact, high + exact, alone)
+            least, most = late.max(axis=2), np.minimum(late.sum(axis=2), 1.0)
+            gaps = (worth[..., None] * chance * (most - least)).max(axis=0)
+            followed = _widest(gaps, max(work // (rows * count * self._state_work(depth)), 1))
+            left, chance = chance, chance[:, every, followed]
+            left[:, every, followed] = 0.0
+            low += (left * least).sum(axis=2)
+            high += (left * most).sum(axis=2)
+            if not followed.size:
+                break
+            parent, state = np.divmod(followed, len(tier.masks))
+            at_node = self._advanced(depth, _picked(at_node, parent), _picked(levels[depth], state))
+        return Chances(low, high, alone)
+
+    def _outlooks(self, levels: Sequence[Floats]) -> tuple[list[Floats], Floats]:
+        """Return each tenant's chance of being late by node and level of each tier, and from the start."""
+        rows, count, tenants = levels[0].shape[:3]
+        late = np.zeros((rows, count, tenants, 2))
+        late[..., 0] = 1.0
+        outlooks = []
+        for tier, successor, chances in zip(
+            self._tiers[::-1], self._successors[::-1], levels[::-1], strict=True
+        ):
+            flat = successor + np.arange(tenants)[:, None, None] * late.shape[3]
+            outlooks.append(late.reshape(rows, count, -1).take(flat, axis=2))
+            mixed = tier.weights[:, None, None, None, :] @ chances
+            late = (outlooks[-1] @ mixed.swapaxes(3, 4))[..., 0]
+        return outlooks[::-1], late[..., -1]
+
+    def _state_work(self, depth: int) -> int:
+        """Return the cost of following one state into the next tier."""
+        here, ahead = self._successors[depth : depth + 2]
+        return here.size + ahead.size // 8 + 4 * len(here) * len(self._tiers[depth + 1].masks)
+
+    def _advanced(self, depth: int, at_node: Floats, levels: Floats) -> Floats:
+        nodes = self._successors[depth + 1].shape[1]
+        shape = at_node.shape[:4]
+        starts = np.arange(np.prod(shape)).reshape(*shape, 1, 1) * nodes
+        targets = starts + self._successors[depth][:, None]
+        flows = at_node[..., None] * levels[..., None, :]
+        return np.bincount(targets.ravel(), flows.ravel(), starts.size * nodes).reshape(*shape, nodes)
+
+
+def _any_of(late: Floats) -> Floats:
+    """Return the chance that any of independent tenants is late, as a sum that keeps its digits."""
+    total = late[:, :, 0].copy()
+    for tenant in range(1, late.shape[2]):
+        total += (1 - total) * late[:, :, tenant]
+    return total
+
+
+def _widest(gaps: Floats, most: int) -> Indices:
+    """Return, for each scenario, the positions of the gaps that are worth closing."""
+    count = min(int((gaps > NEGLIGIBLE / gaps.size).sum(axis=1).max()), most)
+    return (-gaps).argpartition(max(count - 1, 0), axis=1)[:, :count]
+
+
+def _picked(table: Floats, chosen: Indices) -> Floats:
+    return table.swapaxes(2, 3)[:, np.arange(len(chosen))[:, None], chosen].swapaxes(2, 3)

@@ -1,0 +1,73 @@
+"""The states of one tier's nodes, and in each the chances of how many containers are up."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .budgets import Layer
+from .layout import Layout
+from .outcomes import outcomes
+from .queues import Floats
+
+
+class TierStates:
+    """Once the state of the nodes is given, each container fails by itself."""
+
+    def __init__(self, layout: Layout, tier: int, down: Floats, layer: Layer, most: int) -> None:
+        """Take rows of group unavailabilities, and keep at most `most` states."""
+        groups, (_, tenants, width) = layout.groups, layout.shape
+        self._offset, self._bits = tier * tenants * width, tenants * width
+        self._used = np.arange(width) < layout.sizes[tier, :, None]
+        self._private = down[:, groups.private[tier]]
+        self._levels = (layer.level_of[:, :, None] == np.arange(layer.successor.shape[2])).astype(float)
+        self._known: dict[int, int] = {}
+        self._chances = np.empty((len(down), tenants, 0, layer.successor.shape[2]))
+
+        local = groups.local[tier]
+        footprints = [self._own(groups.footprints[group]) for group in local]
+        shared = [part for group in groups.shared if (part := self._own(groups.footprints[group]))]
+        states = outcomes(footprints, down[:, local], most, self._alike(shared) if len(local) > 1 else ())
+        self.masks, self.lost = states.masks, states.lost
+        self.weights = states.chances / np.maximum(states.chances.sum(axis=1, keepdims=True), 1e-300)
+        """By row and state, given that the state was kept."""
+
+    def level_chances(self, scenarios: Sequence[int]) -> Floats:
+        """Return an array by row, scenario of the shared groups, tenant, state and level."""
+        known = len(self._known)
+        positions = [
+            [self._known.setdefault(scenario | mask, len(self._known)) for mask in self.masks]
+            for scenario in map(self._own, scenarios)
+        ]
+        if fresh := list(self._known)[known:]:
+            self._chances = np.concatenate((self._chances, self._counts(fresh) @ self._levels), axis=2)
+        return self._chances[:, :, positions].swapaxes(1, 2)
+
+    def _own(self, mask: int) -> int:
+        return (mask >> self._offset) & ((1 << self._bits) - 1)
+
+    def _alike(self, shared: Sequence[int]) -> list[int]:
+        """Return the sets of places with one tenant, one unavailability and the same shared groups."""
+        width = self._used.shape[1]
+        columns = self._private.reshape(len(self._private), -1).T
+        kinds: dict[tuple[object, ...], int] = {}
+        for place in np.flatnonzero(self._used).tolist():
+            key = (place // width, columns[place].tobytes(), *[each >> place & 1 for each in shared])
+            kinds[key] = kinds.get(key, 0) | 1 << place
+        return [kind for kind in kinds.values() if kind.bit_count() > 1]
+
+    def _counts(self, masks: Sequence[int]) -> Floats:
+        """Return the Poisson binomial law of containers up, by row, tenant, mask and count."""
+        tenants, width = self._used.shape
+        packed = b"".join(mask.to_bytes(self._bits // 8 + 1, "little") for mask in masks)
+        bits = np.unpackbits(
+            np.frombuffer(packed, np.uint8).reshape(len(masks), -1), axis=1, bitorder="little"
+        )
+        alive = ((bits[:, : self._bits].reshape(-1, tenants, width) == 0) & self._used).T
+        counts = np.zeros((width + 1, len(self._private), tenants, len(masks)))
+        counts[0] = 1.0
+        for place in range(width):
+            failed = np.where(alive[place], self._private[:, :, place, None], 1.0)
+            one_more = counts[: place + 1] * (1 - failed)
+            counts[: place + 1] *= failed
+            counts[1 : place + 2] += one_more
+        return np.ascontiguousarray(np.moveaxis(counts, 0, -1))
