@@ -1,0 +1,249 @@
+"""A real Apache Kafka broker: one KRaft node that listens on loopback only."""
+
+import hashlib
+import itertools
+import json
+import os
+import random
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+import pytest
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.errors import RetriableError
+
+from .certificates import Authority
+from .tools import eventually, require_tool
+
+USERNAME = "availd"
+PASSWORD = "swordfish-7f3a91"
+_POM = Path(__file__).with_name("kafka-pom.xml")
+_PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
+_SMALL_JVM = ("-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData")
+_PATIENCE_MS = 90_000
+
+
+class Broker:
+    """`addresses` has a listener for each security protocol. The SSL one asks for a client certificate."""
+
+    def __init__(self, directory):
+        self._directory = directory
+        self._java = [require_tool("java"), *_SMALL_JVM, "-cp", f"{_jars()}/*"]
+        self._java.append("-Dorg.slf4j.simpleLogger.defaultLogLevel=warn")
+        self._process = None
+        self._serial = itertools.count(1)
+        self.authority = Authority(directory / "certificates")
+        *addresses, controller = _free_addresses(len(_PROTOCOLS) + 1)
+        self.addresses = dict(zip(_PROTOCOLS, addresses, strict=True))
+        self.address = self.addresses["PLAINTEXT"]
+        self._properties = directory / "server.properties"
+        self._properties.write_text(
+            "".join(f"{key}={value}\n" for key, value in self._settings(controller).items())
+        )
+        command = [
+            "kafka.tools.StorageTool",
+            "format",
+            "-c",
+            self._properties,
+            "-t",
+            "YXZhaWxkLXRlc3RzLTAwMQ",
+        ]
+        for bits in (256, 512):
+            command += ["--add-scram", f"SCRAM-SHA-{bits}=[name={USERNAME},password={PASSWORD}]"]
+        subprocess.run([*self._java, *command], check=True, capture_output=True)
+
+    def start(self):
+        log = self._directory / "broker.log"
+        with log.open("ab") as output:
+            process = self._process = subprocess.Popen(
+                [*self._java, "kafka.Kafka", self._properties], stdout=output, stderr=output
+            )
+
+        def listening():
+            if process.poll() is not None:
+                pytest.fail(f"the broker exited:\n{log.read_text()[-4000:]}")
+            with socket.socket() as probe:
+                return probe.connect_ex(("127.0.0.1", int(self.address.split(":")[1]))) == 0
+
+        eventually(listening, "the broker to listen", timeout=240)
+        with self.admin() as admin:
+            admin.wait_for_topics(admin.list_topics(), _PATIENCE_MS)
+
+    def stop(self, kill=False):
+        if self._process:
+            self._process.kill() if kill else self._process.terminate()
+            self._process.wait()
+            self._process = None
+
+    @contextmanager
+    def stopped(self, kill=False):
+        self.stop(kill)
+        try:
+            yield
+        finally:
+            self.start()
+
+    @contextmanager
+    def frozen(self):
+        """Keep connections open and answer none, as a broker behind a broken network does."""
+        self._process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._process.send_signal(signal.SIGCONT)
+
+    def admin(self):
+        return KafkaAdminClient(bootstrap_servers=self.address, bootstrap_timeout_ms=_PATIENCE_MS)
+
+    def producer(self, **settings):
+        return KafkaProducer(bootstrap_servers=self.address, **{"linger_ms": 5, **settings})
+
+    def unused_name(self):
+        return f"topic-{next(self._serial)}"
+
+    def create_topic(self, name=None, partitions=1):
+        name = name or self.unused_name()
+        with self.admin() as admin:
+            admin.create_topics({name: {"num_partitions": partitions}})
+        self._await_partitions(name, partitions)
+        return name
+
+    def delete_topic(self, topic):
+        with self.admin() as admin:
+            admin.delete_topics([topic])
+            eventually(lambda: topic not in admin.list_topics(), f"{topic} to go")
+
+    def grow_topic(self, topic, partitions):
+        with self.admin() as admin:
+            admin.create_partitions({topic: partitions})
+        self._await_partitions(topic, partitions)
+
+    def expire(self, topic, before, partition=0):
+        """Drop the messages below an offset, as retention does."""
+        with self.admin() as admin:
+            admin.delete_records({TopicPartition(topic, partition): before})
+
+    def send(self, topic, messages, partition=None, timestamp=None, **settings):
+        """Append dicts as JSON, bytes, and None as a tombstone, by default to each partition in turn."""
+        with self.producer(**settings) as producer:
+            turns = sorted(producer.partitions_for(topic)) if partition is None else [partition]
+            acknowledgements = [
+                producer.send(
+                    topic,
+                    json.dumps(message).encode() if isinstance(message, dict) else message,
+                    key=b"key" if message is None else None,
+                    partition=turn,
+                    timestamp_ms=timestamp and int(timestamp * 1000),
+                )
+                for message, turn in zip(messages, itertools.cycle(turns))
+            ]
+            for acknowledgement in acknowledgements:
+                acknowledgement.get()
+
+    def read(self, topic):
+        """Return the committed records of a topic, as kafka-python's own consumer sees them."""
+        with closing(
+            KafkaConsumer(bootstrap_servers=self.address, isolation_level="read_committed")
+        ) as reader:
+            partitions = [TopicPartition(topic, index) for index in reader.partitions_for_topic(topic)]
+            reader.assign(partitions)
+            reader.seek_to_beginning()
+            ends, records = reader.end_offsets(partitions), []
+            while any(reader.position(partition) < end for partition, end in ends.items()):
+                records += itertools.chain(*reader.poll(200, max_records=10_000).values())
+            return records
+
+    def group_offsets(self, group):
+        with self.admin() as admin, suppress(RetriableError):
+            return {key: at.offset for key, at in admin.list_group_offsets(group)[group].items()}
+        return {}
+
+    def segment(self, topic):
+        """Return the file that holds the first partition's messages."""
+        return self._directory / "data" / f"{topic}-0" / f"{0:020}.log"
+
+    def _await_partitions(self, topic, count):
+        with closing(KafkaConsumer(bootstrap_servers=self.address)) as consumer:
+            eventually(
+                lambda: topic in consumer.topics() and len(consumer.partitions_for_topic(topic)) == count,
+                topic,
+            )
+            consumer.end_offsets([TopicPartition(topic, index) for index in range(count)], _PATIENCE_MS)
+
+    def _settings(self, controller):
+        keystore = self._directory / "keystore.pem"
+        keystore.write_text("".join(path.read_text() for path in self.authority.issue("broker")))
+        listeners = ",".join(f"{protocol}://{address}" for protocol, address in self.addresses.items())
+        security = "org.apache.kafka.common.security"
+        logins = {
+            "plain": f'{security}.plain.PlainLoginModule required user_{USERNAME}="{PASSWORD}";',
+            "scram-sha-256": f"{security}.scram.ScramLoginModule required;",
+            "scram-sha-512": f"{security}.scram.ScramLoginModule required;",
+        }
+        return {
+            "process.roles": "broker,controller",
+            "node.id": 1,
+            "controller.quorum.voters": f"1@{controller}",
+            "controller.listener.names": "CONTROLLER",
+            "listeners": f"{listeners},CONTROLLER://{controller}",
+            "advertised.listeners": listeners,
+            "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,"
+            + ",".join(f"{p}:{p}" for p in _PROTOCOLS),
+            "log.dirs": self._directory / "data",
+            "ssl.keystore.type": "PEM",
+            "ssl.keystore.location": keystore,
+            "ssl.truststore.type": "PEM",
+            "ssl.truststore.location": self.authority.certificate,
+            "ssl.client.auth": "required",
+            "sasl.enabled.mechanisms": ",".join(logins).upper(),
+            **{
+                f"listener.name.{listener}.{mechanism}.sasl.jaas.config": login
+                for listener in ("sasl_plaintext", "sasl_ssl")
+                for mechanism, login in logins.items()
+            },
+            "offsets.topic.replication.factor": 1,
+            "offsets.topic.num.partitions": 1,
+            "transaction.state.log.replication.factor": 1,
+            "transaction.state.log.min.isr": 1,
+            "transaction.state.log.num.partitions": 1,
+            "group.initial.rebalance.delay.ms": 0,
+            "message.max.bytes": 16 << 20,
+            "log.retention.ms": -1,
+            "log.cleaner.dedupe.buffer.size": 4 << 20,
+            "log.index.size.max.bytes": 1 << 20,
+            "num.network.threads": 1,
+            "num.io.threads": 2,
+        }
+
+
+def _jars():
+    """Return the directory of the broker's jars, which Maven fills once."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "availd"
+    jars = cache / f"kafka-{hashlib.sha256(_POM.read_bytes()).hexdigest()[:12]}"
+    if not jars.exists():
+        maven = require_tool("mvn")
+        cache.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=cache) as work:
+            shutil.copy(_POM, Path(work, "pom.xml"))
+            subprocess.run([maven, "-q", "-B", "dependency:copy-dependencies"], cwd=work, check=True)
+            with suppress(OSError):  # Another run got there first.
+                Path(work, "target", "dependency").rename(jars)
+    return jars
+
+
+def _free_addresses(count):
+    """Pick from below the ephemeral ports, so that no client takes one while the broker is stopped."""
+
+    def is_free(port):
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return True
+        return False
+
+    candidates = random.Random(os.getpid()).sample(range(20_000, 32_000), 200)
+    return [f"127.0.0.1:{port}" for port in itertools.islice(filter(is_free, candidates), count)]
