@@ -1,1 +1,1 @@
-"""Reading from and writing to Kafka."""
+"""Reading from and publishing to Kafka."""

@@ -1,0 +1,123 @@
+"""A member of the consumer group that folds request samples.
+
+For each stretch of a partition:
+
+1. Claim it: commit its start as the group's offset, with its end in the note. Only the present owner can.
+2. Publish its summaries. Their ids follow from the stretch.
+3. Commit its end.
+
+Whoever finds a claim folds exactly that stretch again, so a crash or a rebalance can only repeat ids, and the
+daemon drops those. Unlike a transaction left open by a dead worker, a claim holds up no reader of the output.
+"""
+
+import logging
+import threading
+import time
+from contextlib import closing, suppress
+from dataclasses import dataclass
+
+from ....config.schema import Kafka
+from ...logs import Throttle
+from ..batch import Position
+from ..formats import Decoder
+from .cluster import Cluster, KafkaUnavailableError
+from .cursor import Partition
+from .folding import Lane, Note, Stretch, bookmark
+from .group import JOIN_SECONDS, Group, RebalanceError
+from .publisher import Publisher
+from .reader import Reader
+
+log = logging.getLogger(__name__)
+
+_HEARTBEAT_SECONDS = 1.0
+_RETRY_SECONDS = 1.0
+_LEAVE_SECONDS = 1.0
+_MAX_WAITING = 20_000
+"""Few enough to publish well within the group's session timeout."""
+
+
+@dataclass(frozen=True)
+class FoldJob:
+    kafka: Kafka
+    source: str
+    decoder: Decoder
+    target: str
+    group: str
+    every: float
+    """Seconds between publications."""
+
+
+class FoldWorker:
+    def __init__(self, job: FoldJob, stop: threading.Event) -> None:
+        self._job, self._stop = job, stop
+        self._publisher = Publisher(job.kafka)
+        self._member_id = self._problem = ""
+        self._reject_log = Throttle()
+
+    def run(self) -> None:
+        """Fold until `stop` is set, trying again after any fault."""
+        with closing(self._publisher):
+            while not self._stop.is_set():
+                with closing(Cluster(self._job.kafka)) as cluster:
+                    group = Group(cluster, self._job.group, self._member_id)
+                    try:
+                        self._serve_generation(cluster, group)
+                    except RebalanceError:
+                        pass
+                    except KafkaUnavailableError as error:
+                        if not self._stop.is_set():
+                            self._report(str(error))
+                        self._stop.wait(_RETRY_SECONDS)
+                    self._member_id = group.member_id
+        with closing(Cluster(self._job.kafka)) as cluster, suppress(KafkaUnavailableError):
+            cluster.run(Group(cluster, self._job.group, self._member_id).leave(), _LEAVE_SECONDS)
+
+    def _serve_generation(self, cluster: Cluster, group: Group) -> None:
+        mine = cluster.run(group.join(self._job.source), JOIN_SECONDS, self._stop)
+        committed = cluster.run(group.committed(mine), stop=self._stop)
+        log.info("partitions assigned", extra={"partitions": [index for _, index in mine]})
+        lanes, positions = {}, []
+        for key in mine:
+            offset, text = committed.get(key, (0, ""))
+            note = Note.read(text)
+            positions.append(Position(*key, offset, note.topic_id, note.complete_until))
+            lanes[key] = Lane(positions[-1], note.claimed_end, self._job.decoder)
+        reader = Reader(cluster, [self._job.source], positions, only=lanes)
+        heartbeat_at, publish_at = 0.0, time.monotonic() + self._job.every
+        while not self._stop.is_set():
+            if chunk := reader.poll(0.1):
+                lanes[chunk.position.topic, chunk.position.partition].take(chunk)
+            now = time.monotonic()
+            if now >= publish_at or sum(lane.waiting for lane in lanes.values()) > _MAX_WAITING:
+                self._publish(cluster, group, lanes)
+                self._report(reader.problem)
+                publish_at = time.monotonic() + self._job.every
+            if now >= heartbeat_at:
+                cluster.run(group.heartbeat(), stop=self._stop)
+                heartbeat_at = now + _HEARTBEAT_SECONDS
+
+    def _publish(self, cluster: Cluster, group: Group, lanes: dict[Partition, Lane]) -> None:
+        for lane in lanes.values():
+            lane.seal()
+        while due := {key: lane.sealed.popleft() for key, lane in lanes.items() if lane.sealed}:
+            claims = {key: bookmark(stretch.start, stretch.end.offset) for key, stretch in due.items()}
+            cluster.run(group.commit(claims), stop=self._stop)
+            self._publisher.send(
+                self._job.target, [each for part in due.values() for each in part.messages()]
+            )
+            cluster.run(group.commit({key: bookmark(stretch.end) for key, stretch in due.items()}))
+            for stretch in due.values():
+                self._log_rejects(stretch)
+
+    def _log_rejects(self, stretch: Stretch) -> None:
+        for reject in stretch.rejects:
+            if (skipped := self._reject_log.allow(reject.reason)) is not None:
+                fields = {"reason": reject.reason, "detail": reject.detail, "origin": reject.origin}
+                log.warning("message passed on as unreadable", extra={**fields, "not_logged": skipped})
+
+    def _report(self, problem: str) -> None:
+        if problem and problem != self._problem:
+            log.warning("folding is held up; retrying", extra={"problem": problem})
+        elif self._problem and not problem:
+            log.info("folding goes on")
+        self._problem = problem
