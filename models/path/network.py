@@ -48,8 +48,11 @@ class Network:
         return self._instances.get(function, ())
 
     def links_between(self, one: str, other: str) -> tuple[str, ...]:
-        hop = self.neighbours[self.number[one]].get(self.number[other])
-        return () if hop is None else self.hop_links[hop]
+        """Return the links that join two nodes or, from a node to itself, all that touch it."""
+        hops = self.neighbours[self.number[one]]
+        if one == other:
+            return tuple(link for hop in hops.values() for link in self.hop_links[hop])
+        return self.hop_links[hops[self.number[other]]] if self.number[other] in hops else ()
 
     def needs(self, name: str) -> list[int]:
         """Return the position of a component, and those of all that it depends on."""

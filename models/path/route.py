@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..chain import Chain, Stage
+from ..chain import Stage
+from ..chain.chain import Chain
 from ..dependencies import with_dependencies
 from .network import Network
 

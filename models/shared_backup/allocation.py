@@ -35,11 +35,10 @@ def allocate(
 
     Each server has capacity one and protects every function of its group. With too few servers for the
     limit, some groups have none. This is the allocation problem of Wakuda, Shiraki and Oki (2025), solved
-    exactly: a bisection over the worst unavailability, with an O(functions * limit) knapsack at each step.
+    exactly: a bisection over the worst unavailability, each step an O(functions * limit) knapsack.
 
-    >>> groups = allocate(
-    ...     18, 4, 17, function_mtbf=1e4, function_mttr=1e3, server_mtbf=1e4, server_mttr=1e3, recovery_time=30
-    ... )
+    >>> times = {"function_mtbf": 1e4, "function_mttr": 1e3, "server_mtbf": 1e4, "server_mttr": 1e3}
+    >>> groups = allocate(18, 4, 17, recovery_time=30, **times)
     >>> [(group.servers, group.functions) for group in groups]
     [(1, 1), (3, 17)]
     """
