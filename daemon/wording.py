@@ -14,22 +14,22 @@ def timestamp(time: float) -> str:
     return datetime.fromtimestamp(time, UTC).isoformat().replace("+00:00", "Z")
 
 
-def duration(seconds: float) -> str:
-    """Return about three digits in a fitting unit: `52.6 min`."""
+def duration(seconds: float, digits: int = 3) -> str:
+    """Return a few digits in a fitting unit: `52.6 min`."""
     if seconds == 0:
         return "0 s"
     size, unit = next((size, unit) for size, unit, least in _UNITS if abs(seconds) >= size * least)
     amount = seconds / size
-    return f"{amount:,.0f} {unit}" if abs(amount) >= 100 else f"{amount:.3g} {unit}"
+    return f"{amount:,.0f} {unit}" if abs(amount) >= 10 ** (digits - 1) else f"{amount:.{digits}g} {unit}"
 
 
-def percent(unavailability: float) -> str:
+def percent(unavailability: float, exact: bool = False) -> str:
     """Return the availability to two digits past its nines. It is rounded down, never to a nine it lacks."""
     if unavailability <= 0:
         return "100%"
     places = max(1, min(14, -math.floor(math.log10(unavailability)) - 1))
-    exact = (1 - Decimal(f"{unavailability:.12g}")) * 100
-    return f"{exact.quantize(Decimal(1).scaleb(-places), ROUND_FLOOR).normalize():f}%"
+    value = (1 - Decimal(f"{unavailability:.12g}")) * 100
+    return f"{(value if exact else value.quantize(Decimal(1).scaleb(-places), ROUND_FLOOR)).normalize():f}%"
 
 
 def nines(unavailability: float) -> str:

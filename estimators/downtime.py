@@ -48,6 +48,13 @@ class Downtime:
             np.maximum(self.starts[inside], start), np.minimum(self.ends[inside], end), self.shares[inside]
         )
 
+    def within(self, during: Intervals) -> "Downtime":
+        edges = np.unique(np.concatenate((self.starts, self.ends, during.starts, during.ends)))
+        starts, ends = edges[:-1], edges[1:]
+        kept = self.outages.contains(starts) & during.contains(starts)
+        pieces = self.starts.searchsorted(starts[kept], "right") - 1
+        return Downtime(starts[kept], ends[kept], self.shares[pieces])
+
     def seconds_before(self, times: ArrayLike) -> Floats:
         return weighted_seconds_before(self.starts, self.ends, self.shares, times)
 

@@ -49,6 +49,9 @@ class Intervals:
     def __eq__(self, other: object) -> bool:
         return self is other or (isinstance(other, Intervals) and self.first_difference(other) == inf)
 
+    def __hash__(self) -> int:
+        return hash((self.starts.tobytes(), self.ends.tobytes()))
+
     def __or__(self, other: "Intervals") -> "Intervals":
         return union((self, other))
 

@@ -24,7 +24,7 @@ def extend_runs(runs: Intervals, times: ArrayLike, longest_pause: float) -> Inte
 
 
 def silences(runs: Intervals, start: float, now: float, longest_pause: float) -> Intervals:
-    """Return the whole of each pause above `longest_pause` from `start` on. One that lasts to `now` is open."""
+    """Return all of each pause above `longest_pause`, from `start` on. One that lasts to `now` is open."""
     starts = np.maximum(np.concatenate(([start], runs.ends)), start)
     ends = np.concatenate((runs.starts, [inf]))
     long = np.minimum(ends, now) - starts > longest_pause

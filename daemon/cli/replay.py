@@ -72,7 +72,7 @@ def take_file(path: Path, batches: Iterable[Batch], ingest: Callable[[Batch], Re
             f"{outcomes['unknown_component']:,} about unknown components: {names}. "
             "Add them to components, or map them with aliases or patterns"
         )
-    if problems and not outcomes["accepted"] + outcomes["duplicate"] + outcomes["ignored"]:
+    if problems and outcomes["rejected"] + outcomes["unknown_component"] == outcomes.total():
         raise BadInputError(f"{path}: no event could be used: {'; '.join(problems)}")
     for problem in problems:
         warn(f"{path}: {problem}")

@@ -52,8 +52,11 @@ class Admission:
         configured, holds, latest = self._platform.config.components, self._ledger.holds, limits.latest
         facts: list[Event] = []
         for event in events:
-            is_report = type(event) is Failure or type(event) is Repair
-            if is_report and event.component in configured and event.time <= latest:
+            if (
+                (type(event) is Failure or type(event) is Repair)
+                and event.component in configured
+                and event.time <= latest
+            ):
                 facts.append(event)
                 continue
             try:

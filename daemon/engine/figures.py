@@ -1,6 +1,7 @@
 """Each service's figures: the model at the present estimates, its observed downtime, and its SLA's books."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import inf
 
@@ -43,6 +44,8 @@ class Figures:
     downtime: Downtime = NO_DOWNTIME
     observed: Intervals | None = None
     observed_seconds: float = 0.0
+    coverage: float = 1.0
+    """The observed share of the time since observation began."""
     downtime_seconds: float = 0.0
     account: Account | None = None
     shift: Shift | None = None
@@ -57,6 +60,14 @@ class Figures:
         if len(self.downtime.ends) and self.downtime.ends[-1] == self.time:
             return float(self.downtime.outages.starts[-1])
         return None
+
+
+@dataclass(frozen=True, slots=True)
+class Assessment:
+    knowledge: Knowledge
+    figures: Mapping[str, Figures]
+    revision: int
+    """Every service's figures reflect this revision of the snapshots, or a later one."""
 
 
 @dataclass(slots=True)
@@ -106,7 +117,7 @@ class Assessor:
 
     def _observe(self, knowledge: Knowledge, service: str) -> Figures:
         now, observed = knowledge.now, knowledge.observed_for(service)
-        start = min(float(observed.starts[0]), now) if observed else now
+        start = min(knowledge.observed_since(service), now)
         past = self._pasts.setdefault(service, _Past())
         kept_until = max(start, past.valid_until) if start >= past.start else start
         recent = knowledge.history.downtime(knowledge.platform, service, kept_until, now)
@@ -122,6 +133,7 @@ class Assessor:
             downtime=past.downtime,
             observed=observed,
             observed_seconds=so_far.seconds(),
+            coverage=min(1.0, so_far.seconds() / (now - start)) if now > start else 1.0,
             downtime_seconds=past.downtime.seconds(so_far),
             account=account(sla, knowledge.config.timezone, past.downtime, observed, now) if sla else None,
         )

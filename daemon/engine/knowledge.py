@@ -1,7 +1,7 @@
 """What is known of a platform at one moment: its state, and the estimates learned from its history."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from math import inf
 
@@ -32,6 +32,7 @@ class Knowledge:
     members: Sequence[Member]
     """The configured components in order, then the adopted ones. The estimates keep this order."""
     estimates: Estimates
+    _long_repairs: dict[str, float] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def config(self) -> Config:
@@ -61,21 +62,40 @@ class Knowledge:
         """Return the point estimates of the service's components, in its binding's order."""
         return self.estimates.components.rates.take(self.platform.member_positions[service])
 
+    def member(self, component: str) -> Member | None:
+        position = self.platform.positions.get(component, self._adopted_positions.get(component))
+        return None if position is None else self.members[position]
+
+    def long_repair(self, member: Member) -> float:
+        """Return the time within which 99% of the finished repairs in the member's class were done."""
+        if member.class_name is None:
+            return _long_repair([member])
+        if member.class_name not in self._long_repairs:
+            peers = [each for each in self.members if each.class_name == member.class_name]
+            self._long_repairs[member.class_name] = _long_repair(peers)
+        return self._long_repairs[member.class_name]
+
+    def observed_since(self, service: str) -> float:
+        """Return when the first of the service's components began to be observed."""
+        members, apart = self.platform.bindings[service].components, self._starting_apart
+        if service in self.history.eras or any(name not in apart for name in members):
+            return self.history.observed_since(self.config, self.now)
+        return min(apart[name] for name in members)
+
     def observed_for(self, service: str) -> Intervals:
-        """Return the observed time from when the first of the service's components was observed."""
-        members = self.platform.bindings[service].components
-        if service in self.history.eras or any(name not in self._starting_apart for name in members):
+        since = self.observed_since(service)
+        if since == self.history.observed_since(self.config, self.now):
             return self.observed
-        return _observed_from(
-            min(self._starting_apart[name] for name in members), self.config, self.history, self.now
-        )
+        return _observed_from(since, self.config, self.history, self.now)
 
     def downtime(self, service: str) -> Downtime:
         """Judge the service's whole past. Only the part within `observed_for` counts."""
-        observed = self.observed_for(service)
-        return self.history.downtime(
-            self.platform, service, observed.starts[0] if observed else self.now, self.now
-        )
+        return self.history.downtime(self.platform, service, self.observed_since(service), self.now)
+
+    @cached_property
+    def _adopted_positions(self) -> Mapping[str, int]:
+        first = len(self.platform.positions)
+        return {member.name: position for position, member in enumerate(self.members[first:], first)}
 
     @cached_property
     def _starting_apart(self) -> Mapping[str, float]:
@@ -126,6 +146,15 @@ def _component_names(config: Config, history: History) -> list[str]:
         if class_name in config.classes and name not in config.components
     ]
     return [*config.components, *sorted(adopted)]
+
+
+def _long_repair(members: Sequence[Member]) -> float:
+    failures = [member.exposure.failures for member in members]
+    lengths = np.concatenate([each.ends for each in failures]) - np.concatenate(
+        [each.starts for each in failures]
+    )
+    finished = lengths[lengths < inf]
+    return float(np.quantile(finished, 0.99)) if len(finished) else 0.0
 
 
 def _prior(belief: ResolvedBelief) -> Prior:

@@ -87,8 +87,8 @@ class Ledger:
             else:
                 others.append(event)
         self._add_others(others)
-        # A gap is availd's own word, and a declaration an operator's: neither shows that the feed is alive.
-        times = [event.time for event in events if type(event) is not Gap and type(event) is not Maintenance]
+        # A gap is availd's own word, and the other two an operator's: none shows that the feed is alive.
+        times = [event.time for event in events if type(event) not in (Gap, Maintenance, Void)]
         self._heard = extend_runs(self._heard, times, self.silence_after or inf)
         self.journal_length += len(events)
 

@@ -32,7 +32,7 @@ def read_lineage(store: Store) -> Lineage:
 
 
 def record_configuration(store: Store, config: Config, now: float) -> None:
-    """Note that `config` is in force from `now`: which components came or went, and which services changed."""
+    """Put `config` in force from `now`, noting which components came or went and which services changed."""
     topology, stored = dump_topology(config), store.value("topology", str, "")
     if topology == stored:
         return

@@ -151,7 +151,7 @@ class Pipeline:
 
 
 def by_outcome(counts: Counts) -> Counter[str]:
-    outcomes = Counter(
+    outcomes = Counter[str](
         dict.fromkeys(("accepted", "duplicate", "rejected", "unknown_component", "ignored"), 0)
     )
     for (_, outcome, _), count in counts.items():

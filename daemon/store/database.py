@@ -66,12 +66,24 @@ def open_in_memory(copy_of: Path | None = None) -> sqlite3.Connection:
     """Open an empty state, or a copy of the one in a directory, which a daemon may be using."""
     database = _connect(":memory:")
     if copy_of is not None:
-        copy_state(copy_of, database)
+        _copy(copy_of, database)
     _migrate(database)
     return database
 
 
-def copy_state(directory: Path, target: sqlite3.Connection) -> None:
+def back_up(directory: Path, target: Path) -> Path:
+    path = target / FILE_NAME
+    if path.exists():
+        raise StateError(f"{path} exists, and is not overwritten. Name a new directory.")
+    draft = path.with_suffix(".new")
+    with _refusing(path):
+        target.mkdir(parents=True, exist_ok=True)
+        with closing(_connect(draft.resolve().as_uri())) as copy:
+            _copy(directory, copy)
+        return draft.rename(path)
+
+
+def _copy(directory: Path, target: sqlite3.Connection) -> None:
     path = directory / FILE_NAME
     if not path.exists():
         raise StateError(f"{directory} holds no {FILE_NAME}. Give the directory that `availd run` uses.")
@@ -126,6 +138,5 @@ def _check(database: sqlite3.Connection, path: Path) -> None:
 def _migrate(database: sqlite3.Connection) -> None:
     (version,) = database.execute("PRAGMA user_version").fetchone()
     for reached, step in enumerate(MIGRATIONS[version:], version + 1):
-        database.executescript(
-            f"BEGIN; {step}; PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {reached}; COMMIT"
-        )
+        stamp = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {reached}"
+        database.executescript(f"BEGIN; {step}; {stamp}; COMMIT")

@@ -92,7 +92,9 @@ class Store:
 
     def value(self, name: str, shape: Any, default: Any) -> Any:
         rows = self._run("SELECT data, checksum FROM records WHERE kind = 'value' AND name = ?", name)
-        return msgspec.msgpack.decode(self._verified(*rows[0], name), type=shape) if rows else default
+        for data, checksum in rows:
+            return msgspec.msgpack.decode(self._verified(data, checksum, name), type=shape)
+        return default
 
     def seen(self, ids: Collection[str]) -> set[str]:
         if not ids:

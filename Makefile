@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP_INSTALL = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+NEEDS := pyproject.toml constraints.txt
+
+.PHONY: install demo test lint bench generate clean
+
+install: .venv/installed
+
+demo: install
+	$(BIN)/availd demo
+
+test: lint
+	$(BIN)/pytest
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/basedpyright
+
+# The peers get an environment of their own. `make bench ONLY=chain` runs one area.
+bench: .venv-bench/installed
+	.venv-bench/bin/python -m benchmarks $(ONLY)
+
+clean:
+	rm -rf .venv .venv-bench build dist *.egg-info
+
+.venv/installed: $(NEEDS)
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("availd needs Python 3.11 or later: set PYTHON")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python $(PIP_INSTALL) --editable .
+	@touch $@
+
+.venv/installed-dev: .venv/installed
+	$(BIN)/python $(PIP_INSTALL) --editable '.[dev]'
+	@touch $@
+
+.venv-bench/installed: $(NEEDS)
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python $(PIP_INSTALL) --editable '.[dev]' relibmss stormpy
+	@touch $@

@@ -1,0 +1,99 @@
+"""Long histories: replaying a file, and restarting on stored events."""
+
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from datetime import datetime
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel
+
+from availd.config import load_config
+from availd.daemon.cli.replay import take_file
+from availd.daemon.engine.knowledge import learn
+from availd.daemon.engine.pipeline import Pipeline
+from availd.daemon.engine.platform import Platform
+from availd.daemon.engine.writer import CHECKPOINT_EVENTS
+from availd.daemon.intake.batch import Batch
+from availd.daemon.intake.files import FileOptions, read_events
+from availd.daemon.intake.formats import encode_native
+from availd.daemon.store.store import Store
+
+from .carrier import history, write_platform
+from .measure import Row, duration, median_seconds, show
+from .process import running
+from .scale import growth
+
+REPLAYED = 1_000_000
+STORED = 5_000_000
+
+
+class NativeEvent(BaseModel):
+    time: datetime
+    component: str
+    event: Literal["failure", "repair"]
+    fault: str | None = None
+
+
+def _replay(directory: Path, platform: Platform, components: int) -> Row:
+    path, now = directory / "events.jsonl", time.time()
+    names = list(platform.config.components)[-components:]
+    path.write_bytes(b"\n".join(map(encode_native, history(names, REPLAYED, now))))
+
+    def validate() -> None:
+        with path.open("rb") as lines:
+            for line in lines:
+                NativeEvent.model_validate_json(line)
+
+    def replay() -> None:
+        pipeline = Pipeline(platform, Store.in_memory(), lambda: now)
+        take_file(path, read_events(path, FileOptions(), platform.config), pipeline.ingest)
+        learn(platform, pipeline.history(), now)
+
+    ours, baseline = median_seconds(replay, 3), median_seconds(validate, 3)
+    return Row(
+        f"File to estimates, {REPLAYED:,} events of {len(names):,} components",
+        f"{duration(ours)}, {ours / baseline:.1f} times",
+        f"pydantic {duration(baseline)}",
+        "4 times",
+        ours <= 4 * baseline,
+    )
+
+
+def _restart(config: Path, platform: Platform, count: int) -> tuple[float, float]:
+    """Leave the state as a crash would at its worst: with a journal that is all but due for a checkpoint."""
+    state, now = config.parent / f"state-{count}", time.time()
+    events = history(list(platform.config.components), count, now, days=365 * count / STORED)
+    journalled = CHECKPOINT_EVENTS * count // STORED
+    with closing(Store.open(state)) as store:
+        pipeline = Pipeline(platform, store, lambda: now)
+        pipeline.put_in_force(platform)
+        for begin in range(0, count, 5000):
+            if begin == count - journalled:
+                pipeline.ledger.checkpoint(store)
+            pipeline.ingest(Batch("file", events[begin : begin + 5000]))
+    with running(config, state) as daemon:
+        return daemon.seconds_to_ready, daemon.peak_megabytes()
+
+
+def run() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as directory:
+        config, document = write_platform(Path(directory))
+        platform = Platform(load_config(config))
+        for components in (400, len(document["components"])):
+            yield _replay(Path(directory), platform, components)
+        small, large = _restart(config, platform, STORED // 10), _restart(config, platform, STORED)
+    yield Row(
+        f"Restart of the carrier platform with {STORED:,} stored events",
+        duration(large[0]),
+        "",
+        "10 s",
+        large[0] <= 10,
+    )
+    yield from growth("Ten times the history", small, large)
+
+
+if __name__ == "__main__":
+    show(run())

@@ -1,0 +1,212 @@
+"""The alerts about one service."""
+
+from collections.abc import Sequence
+
+from ..engine.snapshot import ServiceView
+from ..engine.status import Cause
+from ..wording import duration, listed, percent
+from .alert import UNKNOWN, Finding, Rule, Verdict
+
+HYSTERESIS = 0.8
+"""A firing alert holds until its figure falls to this share of the threshold."""
+ROUNDING = 1 + 1e-9
+
+# Long span, its seconds, the short span that shows it is still going on, and the share of the budget.
+BURN_WINDOWS = (("1h", 3600, "5m", 0.02), ("6h", 21600, "30m", 0.05))
+
+
+def _passes(value: float, threshold: float, firing: bool) -> bool:
+    return value > threshold * (HYSTERESIS if firing else ROUNDING)
+
+
+def _in_sla_maintenance(view: ServiceView) -> bool:
+    return bool(view.figures and view.figures.account and view.figures.account.in_maintenance)
+
+
+def _blame(causes: Sequence[Cause]) -> str:
+    names = [
+        f"{each.component} ({listed(each.faults, 1)[:80]})" if each.faults else each.component
+        for each in causes
+    ]
+    return f". Down: {listed(names)}" if names else ""
+
+
+def _weak_point(view: ServiceView) -> str:
+    return (
+        f". Weakest point: {view.outlook.weak_points[0].component}"
+        if view.outlook and view.outlook.weak_points
+        else ""
+    )
+
+
+def _service_down(view: ServiceView, threshold: float, firing: bool) -> Verdict:
+    status, figures = view.status, view.figures
+    if not (view.known and status and status.state):
+        return UNKNOWN
+    if status.state.up or _in_sla_maintenance(view):
+        return None
+    since = figures.down_since if figures and figures.time >= status.since else None
+    summary = f"{view.name} is down: {status.state.reason}{_blame(status.causes)}"
+    return Finding(status.since if since is None else since, summary, exact=since is not None)
+
+
+def _redundancy_lost(view: ServiceView, threshold: float, firing: bool) -> Verdict:
+    status = view.status
+    if not (view.known and status and status.state):
+        return UNKNOWN
+    if not status.exposed or _in_sla_maintenance(view):
+        return None
+    summary = f"{view.name} goes down if any of {listed(sorted(status.exposed))} fails{_blame(status.causes)}"
+    return Finding(status.causes[0].since, summary)
+
+
+def _predicted_below_target(view: ServiceView, threshold: float, firing: bool) -> Verdict:
+    figures, point = view.figures, view.unavailability
+    if not (figures and figures.account) or point is None:
+        return UNKNOWN
+    allowed = figures.account.allowed_unavailability
+    if not _passes(point, allowed * threshold, firing):
+        return None
+    relation = "below" if point > allowed else "close to"
+    target = percent(allowed, exact=True)
+    summary = f"{view.name} is predicted at {percent(point)}, {relation} its target of {target}"
+    return Finding(figures.changed_at, summary + _weak_point(view))
+
+
+def _availability_dropped(view: ServiceView, threshold: float, firing: bool) -> Verdict:
+    if view.figures is None or view.unavailability is None:
+        return UNKNOWN
+    shift = view.figures.shift
+    if not (shift and _passes(shift.after, shift.before * threshold, firing)):
+        return None
+    summary = f"{view.name} has dropped from {percent(shift.before)} to {percent(shift.after)}: {shift.cause}"
+    return Finding(shift.since, summary)
+
+
+def _breach_likely(view: ServiceView, threshold: float, firing: bool) -> Verdict:
+    account, ahead = view.figures and view.figures.account, view.outlook and view.outlook.forecast
+    if account and account.spent_since is not None:
+        return None
+    if not (view.figures and view.status and account and ahead) or ahead.breach_probability is None:
+        return UNKNOWN
+    if not _passes(ahead.breach_probability, threshold, firing):
+        return None
+    summary = (
+        f"{view.name} has a {ahead.breach_probability:.0%} chance of breaking its SLA, with "
+        f"{account.budget_remaining_ratio:.0%} of the budget left"
+    )
+    return Finding(view.figures.changed_at, summary + (_blame(view.status.causes) or _weak_point(view)))
+
+
+def _budget_burning(view: ServiceView, threshold: float, firing: bool) -> Verdict:
+    if not (view.figures and view.status and (account := view.figures.account)):
+        return UNKNOWN
+    window = account.window_end - account.window_start
+    for long, seconds, short, share in BURN_WINDOWS:
+        # In a short window that share may be no faster than the budget allows.
+        limit = max(share * window / seconds, 1.0) * threshold
+        over_long, over_short = account.burn_rates[long] or 0.0, account.burn_rates[short] or 0.0
+        if _passes(min(over_long, over_short), limit, firing):
+            rate = float(f"{over_long:.2g}")
+            summary = f"{view.name} has burned its budget at {rate:,.0f} times the allowed rate over {long}"
+            return Finding(view.figures.changed_at, summary + _blame(view.status.causes))
+    return None
+
+
+def _budget_spent(view: ServiceView, threshold: float, firing: bool) -> Verdict:
+    if not (view.figures and (account := view.figures.account)):
+        return UNKNOWN
+    if account.spent_since is None:
+        return None
+    window = f"the last {account.window}" if account.rolling else f"this {account.window}"
+    spent, budget = duration(account.downtime_seconds, digits=2), duration(account.budget_seconds, digits=2)
+    summary = f"{view.name} has spent its budget: down for {spent} in {window}, of {budget} allowed"
+    return Finding(account.spent_since, summary + _weak_point(view), exact=True)
+
+
+def _model_mismatch(view: ServiceView, threshold: float, firing: bool) -> Verdict:
+    if view.outlook is None or view.figures is None:
+        return UNKNOWN
+    if (found := view.outlook.mismatch) is None:
+        return None
+    observed, explained = (
+        duration(each, digits=2) for each in (found.observed_seconds, found.explained_seconds)
+    )
+    summary = (
+        f"{view.name} was down for {observed}, where independent failures explain {explained}: "
+        "its components fail together, so the prediction is too good"
+    )
+    return Finding(view.figures.changed_at, summary)
+
+
+def _evaluation_failed(view: ServiceView, threshold: float, firing: bool) -> Verdict:
+    if view.figures is None:
+        return UNKNOWN
+    return (
+        Finding(view.figures.time, f"{view.name} cannot be evaluated in full: {view.error}")
+        if view.error
+        else None
+    )
+
+
+SERVICE_RULES: tuple[Rule[ServiceView], ...] = (
+    Rule("AvaildServiceDown", "critical", "The service is down now.", _service_down, resolve_after=15),
+    Rule(
+        "AvaildRedundancyLost",
+        "warning",
+        "Failures have used up the service's spares, so that one more is an outage.",
+        _redundancy_lost,
+        resolve_after=15,
+    ),
+    Rule(
+        "AvaildPredictedBelowTarget",
+        "warning",
+        "At the learned failure and repair rates, the service misses its target in the long run.",
+        _predicted_below_target,
+        threshold=1.0,
+        needs_sla=True,
+    ),
+    Rule(
+        "AvaildAvailabilityDropped",
+        "warning",
+        "Failure rates or load have risen sharply, and have multiplied the service's unavailability.",
+        _availability_dropped,
+        threshold=3.0,
+    ),
+    Rule(
+        "AvaildBreachLikely",
+        "warning",
+        "The service will probably spend its error budget in the current window.",
+        _breach_likely,
+        threshold=0.5,
+        needs_sla=True,
+    ),
+    Rule(
+        "AvaildBudgetBurning",
+        "critical",
+        "The service is spending its error budget fast, over both a long and a short span.",
+        _budget_burning,
+        threshold=1.0,
+        needs_sla=True,
+    ),
+    Rule(
+        "AvaildBudgetSpent",
+        "warning",
+        "The service has been down for longer than its SLA allows in the current window.",
+        _budget_spent,
+        needs_sla=True,
+    ),
+    Rule(
+        "AvaildModelMismatch",
+        "warning",
+        "The service was down for longer than independent failures explain: distrust its prediction.",
+        _model_mismatch,
+        resolve_after=600,
+    ),
+    Rule(
+        "AvaildEvaluationFailed",
+        "warning",
+        "Some of the service's figures cannot be computed, so the alerts that need them cannot fire.",
+        _evaluation_failed,
+    ),
+)

@@ -1,0 +1,113 @@
+"""`availd import`."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing
+from math import ceil, inf
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...config import Config, load_config
+from ..clock import SteadyClock
+from ..engine.pipeline import Pipeline, by_outcome
+from ..engine.platform import Platform
+from ..intake.batch import Batch, Receipt, Reject
+from ..intake.events import Heartbeat
+from ..intake.files import FileOptions, read_events
+from ..intake.formats import encode_native
+from ..store.store import Store
+from .common import DEFAULT_STATE, AsJson, BadInputError, ConfigPath, EventFiles, Url, print_json, warn
+from .event_files import with_file_options
+from .remote import Remote
+from .replay import take_file
+
+EVENTS_PER_REQUEST = 5000
+
+
+@with_file_options
+def import_history(
+    config_path: ConfigPath,
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="FILE...", help="Events, or tables of outages.")
+    ] = None,
+    events: EventFiles = None,
+    state: Annotated[
+        Path, typer.Option(metavar="DIR", help="The state of a daemon that is stopped.")
+    ] = DEFAULT_STATE,
+    url: Url = None,
+    complete: Annotated[
+        bool,
+        typer.Option(
+            "--complete",
+            help="The files record every outage in their span, so their quiet time is no silence.",
+        ),
+    ] = False,
+    as_json: AsJson = False,
+    *,
+    file_options: FileOptions,
+) -> None:
+    """Add history to a daemon's state. Importing a file twice changes nothing."""
+    config, paths = load_config(config_path), [*(files or ()), *(events or ())]
+    if not paths:
+        raise BadInputError("name at least one file to import")
+    if config.silence_after and not complete:
+        warn("gaps over silence_after count as unobserved: if nothing failed in them, use --complete")
+    outcomes = by_outcome({})
+    with ExitStack() as stack:
+        ingest = _sending_to(Remote(url)) if url else _storing_in(state, config, stack)
+        for path in paths:
+            span = _Span()
+            outcomes.update(take_file(path, span.following(read_events(path, file_options, config)), ingest))
+            for batch in span.heartbeats(config.silence_after) if complete and config.silence_after else ():
+                ingest(batch)
+    if as_json:
+        print_json({"events": dict(outcomes)})
+    else:
+        print(
+            ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in outcomes.items() if count)
+            or "No events"
+        )
+
+
+class _Span:
+    """The first and last time in a file."""
+
+    def __init__(self) -> None:
+        self.first, self.last = inf, -inf
+
+    def following(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        present = SteadyClock()()
+        for batch in batches:
+            times = [event.time for event in batch.events if event.time <= present]
+            self.first, self.last = min([self.first, *times]), max([self.last, *times])
+            yield batch
+
+    def heartbeats(self, silence_after: float) -> Iterator[Batch]:
+        step = silence_after * 0.9
+        count = ceil((self.last - self.first) / step) if self.first < self.last else 0
+        for begin in range(0, count, EVENTS_PER_REQUEST):
+            beats = range(begin, min(count, begin + EVENTS_PER_REQUEST))
+            yield Batch("file", [Heartbeat(round(self.first + beat * step, 3)) for beat in beats])
+
+
+def _storing_in(state: Path, config: Config, stack: ExitStack) -> Callable[[Batch], Receipt]:
+    store = stack.enter_context(closing(Store.open(state)))
+    pipeline = Pipeline(Platform(config), store, SteadyClock())
+    stack.callback(pipeline.ledger.checkpoint, store)
+    return pipeline.ingest
+
+
+def _sending_to(daemon: Remote) -> Callable[[Batch], Receipt]:
+    def send(batch: Batch) -> Receipt:
+        outcomes, rejects = Counter(rejected=len(batch.rejects), ignored=batch.ignored), list(batch.rejects)
+        for begin in range(0, len(batch.events), EVENTS_PER_REQUEST):
+            body = b"\n".join(map(encode_native, batch.events[begin : begin + EVENTS_PER_REQUEST]))
+            identity = f"{batch.identity}/{begin}" if batch.identity else None
+            answer = daemon.post("/api/v1/events", body, {"identity": identity})
+            rejects += [Reject(message=b"", **each) for each in answer.pop("rejects")]
+            outcomes.update(answer)
+        return Receipt(outcomes, rejects)
+
+    return send

@@ -1,0 +1,88 @@
+"""`availd report`."""
+
+from typing import Annotated
+
+import typer
+
+from ...config.values import parse_duration
+from ..engine.board import evaluate_once
+from ..export import report as documents
+from ..intake.files import FileOptions
+from .common import (
+    AsJson,
+    BadInputError,
+    ConfigPath,
+    EventFiles,
+    StateToRead,
+    Until,
+    Url,
+    console,
+    parsed,
+    print_json,
+    progress_bar,
+)
+from .event_files import with_file_options
+from .remote import Remote
+from .replay import replay
+from .report_table import print_report
+
+LONGEST_HORIZON = 3660 * 86400
+
+
+@with_file_options
+def report(
+    config_path: ConfigPath,
+    events: EventFiles = None,
+    until: Until = None,
+    forecast: Annotated[
+        str | None, typer.Option(metavar="HORIZON", help="Also forecast downtime, such as 30d.")
+    ] = None,
+    state: StateToRead = None,
+    url: Url = None,
+    as_json: AsJson = False,
+    fail_on_breach: Annotated[
+        bool,
+        typer.Option(
+            "--fail-on-breach", help="Exit with 1 if a budget is overspent or a prediction misses its target."
+        ),
+    ] = False,
+    *,
+    file_options: FileOptions,
+) -> None:
+    """Evaluate every service once, from the configuration and any events."""
+    if url:
+        if events or until or state or forecast:
+            raise BadInputError(
+                "--url gives the daemon's own report: leave out --events, --until, --state and --forecast"
+            )
+        document = Remote(url).get("/api/v1/report")
+    else:
+        horizon = None if forecast is None else parsed("--forecast", forecast, _parse_horizon)
+        result = replay(config_path, events, file_options, until, state)
+        with progress_bar("Evaluating") as progress:
+            snapshot = evaluate_once(result.knowledge, result.pipeline.counts, horizon, progress)
+        document = documents.report(snapshot, result.pipeline.store.unknown_names())
+    if as_json:
+        print_json(document)
+    else:
+        print_report(document, console())
+    if fail_on_breach and any(map(_breaks_its_sla, document["services"].values())):
+        raise typer.Exit(1)
+
+
+def _parse_horizon(text: str) -> float:
+    if not 0 < (seconds := parse_duration(text)) <= LONGEST_HORIZON:
+        raise ValueError("the horizon must be above zero, and at most ten years")
+    return seconds
+
+
+def _breaks_its_sla(service: documents.Document) -> bool:
+    """A service that could not be evaluated is not shown to keep its SLA."""
+    if (sla := service.get("sla")) is None:
+        return False
+    predicted = service["availability"]
+    return (
+        sla["downtime_seconds"] > sla["budget_seconds"]
+        or predicted is None
+        or predicted < sla["target"] - 1e-15
+    )

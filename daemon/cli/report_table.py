@@ -1,0 +1,122 @@
+"""The report for a terminal."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ..wording import YEAR, duration, listed, nines, percent, printable
+
+Row = Mapping[str, Any]
+
+STATES = {True: Text("up", "green"), False: Text("DOWN", "bold red"), None: Text("unknown", "yellow")}
+SEVERITY_STYLES = {"critical": "bold red", "warning": "yellow", "info": "cyan"}
+
+
+def print_report(report: Row, console: Console) -> None:
+    counts = ", ".join(
+        f"{count:,} {name.replace('_', ' ')}" for name, count in report["events"].items() if count
+    )
+    events = counts or "none, so these are the configured beliefs"
+    console.print(f"At {report['time'][:19]}Z. Events: {events}.")
+    if report["unknown_because"]:
+        console.print(
+            printable(f"The present state is unknown: {report['unknown_because']}."), style="yellow"
+        )
+    services = sorted(report["services"].items(), key=lambda item: _risk(item[1]), reverse=True)
+    for table in (_predictions(services), _slas(services), _forecasts(services), _classes(report["classes"])):
+        if table.row_count:
+            console.print()
+            console.print(table)
+    notes = [Text(printable(note)) for note in _notes(report)]
+    alerts = [
+        Text.assemble((each["name"], SEVERITY_STYLES[each["severity"]]), "  ", printable(each["summary"]))
+        for each in report["alerts"]
+    ]
+    for block in filter(None, (notes, alerts)):
+        console.print()
+        console.print(*block, sep="\n", soft_wrap=True)
+
+
+def _risk(service: Row) -> tuple[bool, float]:
+    allowed = 1 - service["sla"]["target"] if "sla" in service else 1.0
+    return service["up"] is not True, (service["unavailability"] or 0.0) / max(allowed, 1e-300)
+
+
+def _table(name: str, *columns: str) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    table.add_column(name, overflow="fold")
+    for column in columns:
+        table.add_column(column, justify="right", overflow="fold")
+    return table
+
+
+def _availability(value: float | None) -> str:
+    return "-" if value is None else percent(1 - value)
+
+
+def _predictions(services: Iterable[tuple[str, Row]]) -> Table:
+    table = _table("Service", "Now", "Predicted", "Nines", "90% range", "Down a year", "Observed")
+    for name, service in services:
+        point, interval = service["unavailability"], service["unavailability_interval"]
+        predicted = ["-"] * 4
+        if point is not None:
+            at_least = "≥" if "unavailability_bounds" in service else ""
+            spread = f"{nines(interval[1])}-{nines(interval[0])}" if interval else "-"
+            predicted = [at_least + percent(point), nines(point), spread, duration(point * YEAR)]
+        observed = _availability(service.get("observed", {}).get("availability"))
+        table.add_row(printable(name), STATES[service["up"]], *predicted, observed)
+    return table
+
+
+def _slas(services: Iterable[tuple[str, Row]]) -> Table:
+    table = _table("SLA", "Target", "Window", "Downtime", "Budget", "Left", "Coverage")
+    for name, service in services:
+        if sla := service.get("sla"):
+            left = sla["budget_remaining_ratio"]
+            table.add_row(
+                printable(name),
+                percent(1 - sla["target"], exact=True),
+                f"{'last' if sla['rolling'] else 'this'} {sla['window']}",
+                duration(sla["downtime_seconds"]),
+                duration(sla["budget_seconds"]),
+                Text(f"{left:.0%}") if left >= 0 else Text("overspent", "red"),
+                f"{int(sla['coverage_ratio'] * 1000 + 1e-6) / 10:g}%",
+            )
+    return table
+
+
+def _forecasts(services: Iterable[tuple[str, Row]]) -> Table:
+    table = _table("Forecast downtime", "Over", "5%", "Median", "95%", "Chance of breach")
+    for name, service in services:
+        if forecast := service.get("forecast"):
+            quantiles, breach = forecast["downtime_quantiles_seconds"], forecast["breach_probability"]
+            table.add_row(
+                printable(name),
+                duration(forecast["horizon_seconds"]),
+                *(duration(quantiles[level]) for level in ("0.05", "0.5", "0.95")),
+                "-" if breach is None else f"{breach:.1%}",
+            )
+    return table
+
+
+def _classes(classes: Mapping[str, Row]) -> Table:
+    table = _table("Class", "Failures", "MTBF", "MTTR", "Availability")
+    for name, row in classes.items():
+        times = duration(row["mtbf_seconds"]), duration(row["mttr_seconds"])
+        table.add_row(printable(name), f"{row['failures']:,}", *times, _availability(row["availability"]))
+    return table
+
+
+def _notes(report: Row) -> Iterable[str]:
+    if down := [name for name, row in report["components"].items() if row["up"] is False]:
+        yield f"Down now: {listed(down, 10)}."
+    if unknown := [f"{name} ({count:,})" for name, count in report["unknown_names"].items()]:
+        yield f"Unknown names seen most often: {listed(unknown, 5)}."
+    for name, service in report["services"].items():
+        if bounds := service.get("unavailability_bounds"):
+            best, worst = map(percent, bounds)
+            yield f"{name} is too large to evaluate exactly: it lies from {worst} to {best}."

@@ -1,0 +1,112 @@
+"""Runs a daemon behind its HTTP server, until a signal stops it."""
+
+import logging
+import os
+import signal
+import socket
+import ssl
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from importlib.metadata import version
+
+import uvicorn
+from prometheus_client import ProcessCollector, disable_created_metrics
+
+from ...config import Config
+from ..alerts.alertmanager import Pusher
+from ..engine.daemon import Daemon, ReloadError
+from ..export.api.app import create_app
+from ..export.daemon_metrics import DaemonCollector
+from .common import BadInputError
+
+log = logging.getLogger(__name__)
+
+
+def listen_on(address: str) -> socket.socket:
+    host, _, port = address.rpartition(":")
+    if not (port.isdecimal() and int(port) < 65536):
+        raise BadInputError(f"--listen: {address!r} must be HOST:PORT, such as 127.0.0.1:10190")
+    host = host.strip("[]")
+    try:
+        listener = socket.create_server(
+            (host, int(port)), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=2048
+        )
+    except OSError as error:
+        raise BadInputError(
+            f"cannot listen on {address}: {error.strerror}. Choose another with --listen."
+        ) from error
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def read_token(config: Config) -> str:
+    token = os.environ.get("AVAILD_TOKEN", "").strip()
+    if config.http.token_for_reads and not token:
+        raise BadInputError("http.token_for_reads is on, so AVAILD_TOKEN must be set")
+    return token
+
+
+def serve(
+    daemon: Daemon, listener: socket.socket, announce: Callable[[str], None] = lambda url: None
+) -> None:
+    config = daemon.snapshot.platform.config
+    server = _server(daemon, config)
+    pusher = Pusher(lambda: daemon.snapshot)
+    disable_created_metrics()
+    daemon.registry.register(DaemonCollector(daemon, pusher))
+    ProcessCollector(registry=daemon.registry)
+    # At the default 5 ms, each step of the writer would wait that long behind a model.
+    sys.setswitchinterval(0.001)
+
+    def reload() -> None:
+        with suppress(ReloadError):
+            daemon.reload()
+
+    # A handler only starts a thread: it may interrupt the main one while that holds an event's lock.
+    for number, action in (
+        (signal.SIGTERM, daemon.stopping.set),
+        (signal.SIGINT, daemon.stopping.set),
+        (signal.SIGHUP, reload),
+    ):
+        signal.signal(number, lambda *_, action=action: threading.Thread(target=action, daemon=True).start())
+
+    host, port = listener.getsockname()[:2]
+    url = f"http{'s' if config.http.cert_file else ''}://{f'[{host}]' if ':' in host else host}:{port}"
+    daemon.start()
+    http = daemon.spawn("http", lambda: server.run([listener]))
+    daemon.spawn("alertmanager", lambda: pusher.run(daemon.stopping))
+    log.info(
+        "listening",
+        extra={"url": url, "version": version("availd"), "services": len(daemon.snapshot.services)},
+    )
+    announce(url)
+    while not daemon.stopping.wait(0.2):
+        pass
+    server.should_exit = True
+    http.join()
+    daemon.stop()
+    log.info("stopped")
+    if daemon.crashed:
+        raise SystemExit(1)
+
+
+def _server(daemon: Daemon, config: Config) -> uvicorn.Server:
+    settings = uvicorn.Config(
+        create_app(daemon, read_token(config)),
+        log_config=None,
+        access_log=False,
+        lifespan="off",
+        server_header=False,
+        timeout_graceful_shutdown=3,
+        ssl_certfile=config.http.cert_file,
+        ssl_keyfile=config.http.key_file,
+    )
+    try:
+        settings.load()
+    except (OSError, ssl.SSLError) as error:
+        raise BadInputError(
+            f"cannot serve TLS from {config.http.cert_file} and {config.http.key_file}: {error}"
+        ) from error
+    return uvicorn.Server(settings)

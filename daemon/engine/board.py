@@ -1,0 +1,148 @@
+"""Brings state, figures and outlooks together, judges the alerts, and makes snapshots."""
+
+from dataclasses import replace
+
+from ..alerts.alert import Alert, Rule
+from ..alerts.book import AlertBook
+from ..alerts.platform_rules import PLATFORM_RULES, PlatformView
+from ..alerts.service_rules import SERVICE_RULES
+from ..services.binding import Progress
+from ..wording import timestamp
+from .figures import Assessment, Assessor
+from .history import History
+from .knowledge import Knowledge
+from .outlook import Outlook, look_ahead
+from .pipeline import Counts
+from .platform import Platform
+from .snapshot import ServiceView, Snapshot
+from .status import StatusKeeper
+
+
+class Board:
+    """For one platform. A reload makes a new board, which starts from what the `earlier` one showed."""
+
+    def __init__(self, platform: Platform, book: AlertBook, earlier: "Board | None" = None) -> None:
+        self.platform, self._book = platform, book
+        self._keeper = StatusKeeper(platform)
+        self._history, self._knowledge, self._blind = History(), None, "starting"
+        self._silent_since: float | None = None
+        self._views = {name: self._first_view(name, earlier) for name in platform.bindings}
+        self._unjudged = set(self._views)
+        self._ready = earlier is not None and earlier._ready
+        self._revision, self._assessed = (earlier._revision + 1, earlier._assessed) if earlier else (0, -1)
+        self._caught_up_revision: int | None = None
+        self._alerts: tuple[int, list[Alert]] = -1, []
+        self._rules = {name: service_rules(platform, name) for name in platform.bindings}
+        tuned = (rule.tuned(platform.config.alerts.get(rule.name)) for rule in PLATFORM_RULES)
+        self._platform_rules = [rule for rule in tuned if rule.enabled]
+        self._platform_judged_at = 0.0
+        every_rule = {"": self._platform_rules, **self._rules}
+        self._alert_names = {service: [rule.name for rule in rules] for service, rules in every_rule.items()}
+        book.keep_only({(service, name) for service, names in self._alert_names.items() for name in names})
+
+    def _first_view(self, name: str, earlier: "Board | None") -> ServiceView:
+        service = self.platform.config.services[name]
+        if earlier and name in earlier._views and earlier.platform.config.services[name] == service:
+            return earlier._views[name]
+        return ServiceView(name, service.model)
+
+    def observe(self, history: History, now: float, blind: str = "", listening: bool = True) -> None:
+        """Bring the services' states up to `now`.
+
+        `blind` says why the events may be incomplete. While a backlog is being read, availd is not yet
+        `listening`, and the age of the newest event is no sign of a silent feed.
+        """
+        silent_since = history.silent_since(self.platform.config, now) if listening else None
+        if silent_since is not None and not blind:
+            blind = f"no event since {timestamp(int(silent_since))}"
+        changed = self._keeper.update(history, now)
+        self._revision += history is not self._history
+        if bool(blind) != bool(self._blind) or silent_since != self._silent_since:
+            changed, self._platform_judged_at = self._views.keys(), 0.0
+        self._history, self._blind, self._silent_since = history, blind, silent_since
+        for name in changed:
+            self._change(name, known=not blind, status=self._keeper.statuses[name])
+
+    def mark_caught_up(self) -> None:
+        """Say that the events so far are all that the feed held. Their figures will make the board ready."""
+        if self._caught_up_revision is None:
+            self._caught_up_revision = self._revision
+
+    def post_assessment(self, assessment: Assessment) -> None:
+        self._knowledge, self._assessed = assessment.knowledge, assessment.revision
+        for name, each in assessment.figures.items():
+            self._change(name, figures=each)
+
+    def post_outlook(self, service: str, outlook: Outlook | None) -> None:
+        self._change(service, outlook=outlook)
+
+    def _change(self, service: str, **fields: object) -> None:
+        self._views[service] = replace(self._views[service], **fields)
+        self._unjudged.add(service)
+
+    def snapshot(self, now: float, counts: Counts) -> Snapshot:
+        """Judge the alerts and return the result. Service alerts do not change until the board is ready."""
+        if not self._ready and self._caught_up_revision is not None:
+            self._ready = self._assessed >= self._caught_up_revision
+        if self._ready:
+            for name in (self._unjudged | self._book.on_a_timer()) & self._views.keys():
+                for rule in self._rules[name]:
+                    self._book.judge(rule, name, self._views[name], now)
+            self._unjudged.clear()
+        if now - self._platform_judged_at >= 0.5:
+            self._platform_judged_at = now
+            view = PlatformView(
+                now, not self._blind, self._silent_since, self._keeper.causes, self._knowledge
+            )
+            for rule in self._platform_rules:
+                self._book.judge(rule, "", view, now)
+        if self._alerts[0] != self._book.revision:
+            self._alerts = self._book.revision, self._book.firing()
+        return Snapshot(
+            time=now,
+            revision=self._revision,
+            assessed_revision=self._assessed,
+            platform=self.platform,
+            history=self._history,
+            ready=self._ready,
+            blind=self._blind,
+            down=self._keeper.down,
+            causes=self._keeper.causes,
+            services=dict(self._views),
+            alerts=self._alerts[1],
+            alert_names=self._alert_names,
+            knowledge=self._knowledge,
+            counts=counts,
+        )
+
+
+def service_rules(platform: Platform, name: str) -> list[Rule[ServiceView]]:
+    """Return the rules that apply to a service, under its own settings over the configuration's."""
+    config, service = platform.config, platform.config.services[name]
+    tuned = (
+        rule.tuned(config.alerts.get(rule.name)).tuned(service.alerts.get(rule.name))
+        for rule in SERVICE_RULES
+    )
+    return [rule for rule in tuned if rule.enabled and (service.sla or not rule.needs_sla)]
+
+
+def evaluate_once(
+    knowledge: Knowledge,
+    counts: Counts,
+    horizon: float | None = None,
+    progress: Progress = lambda done, total: None,
+) -> Snapshot:
+    """Do in one pass what the daemon's threads do all the time. The forecast needs a `horizon`."""
+    platform, assessor = knowledge.platform, Assessor()
+    board = Board(platform, AlertBook())
+    board.observe(knowledge.history, knowledge.now)
+    board.mark_caught_up()
+    assessor.notice(knowledge)
+    figures = {}
+    for done, name in enumerate(platform.bindings):
+        progress(done, len(platform.bindings))
+        each = figures[name] = assessor.assess(knowledge, name)
+        # Only the alerts on an SLA name a weak point.
+        board.post_outlook(name, look_ahead(knowledge, name, each, horizon, 1 if each.account else 0))
+    board.post_assessment(Assessment(knowledge, figures, revision=1))
+    return board.snapshot(knowledge.now, counts)

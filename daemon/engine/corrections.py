@@ -1,0 +1,86 @@
+"""From an operator's request to the events that carry it out. Each raises `ValueError` with the cause."""
+
+from difflib import get_close_matches
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from ...config.values import parse_duration, parse_instant
+from ...estimators.intervals import NEVER
+from ..intake.events import Event, Maintenance, Repair, Void
+from ..wording import listed, timestamp
+from .snapshot import Snapshot
+
+
+class _Request(BaseModel):
+    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True, str_max_length=1024)
+
+
+class FaultRequest(_Request):
+    component: str
+    fault: str = ""
+    time: str | None = None
+
+
+class MaintenanceRequest(_Request):
+    components: list[str] = Field(min_length=1, max_length=10_000)
+    start: str | None = None
+    end: str | None = None
+    duration: str | None = None
+
+
+def explanation(error: ValueError) -> str:
+    if isinstance(error, ValidationError):
+        return "; ".join(
+            f"{'.'.join(map(str, each['loc'])) or 'body'}: {each['msg']}" for each in error.errors()[:5]
+        )
+    return str(error)
+
+
+def close_fault(snapshot: Snapshot, request: FaultRequest) -> list[Event]:
+    if request.time is None:
+        raise ValueError("time: say when the fault was really repaired")
+    return [Repair(_time_in_outage(snapshot, request), request.component, request.fault)]
+
+
+def void_fault(snapshot: Snapshot, request: FaultRequest) -> list[Event]:
+    return [Void(_time_in_outage(snapshot, request), request.component, request.fault)]
+
+
+def declare_maintenance(snapshot: Snapshot, request: MaintenanceRequest) -> list[Event]:
+    now = round(snapshot.time, 6)
+    start = _instant(snapshot, request.start) if request.start else float(int(now))
+    if (request.end is None) == (request.duration is None):
+        raise ValueError("give either end or duration")
+    end = _instant(snapshot, request.end) if request.end else start + parse_duration(request.duration or "")
+    if not start <= end <= start + 366 * 86400:
+        raise ValueError("maintenance must end after it starts, and within a year")
+    return [Maintenance(now, _known(snapshot, name), start, end) for name in request.components]
+
+
+def _instant(snapshot: Snapshot, text: str) -> float:
+    return parse_instant(text, snapshot.platform.config.timezone)
+
+
+def _known(snapshot: Snapshot, name: str) -> str:
+    configured = snapshot.platform.config.components
+    if name not in configured and name not in snapshot.history.adopted:
+        nearest = "".join(f": did you mean {each!r}?" for each in get_close_matches(name, configured, 1))
+        raise ValueError(f"no component is called {name!r}{nearest}")
+    return name
+
+
+def _time_in_outage(snapshot: Snapshot, request: FaultRequest) -> float:
+    """Refuse a correction that would change nothing, since the operator would think it done."""
+    name, now = _known(snapshot, request.component), round(snapshot.time, 6)
+    time = _instant(snapshot, request.time) if request.time else now
+    if time > now:
+        raise ValueError(f"{timestamp(time)} is in the future")
+    outages = snapshot.history.timeline.outages.get(name, NEVER)
+    if not ((outages.starts <= time) & (time <= outages.ends)).any():
+        last = f"; its last one began at {timestamp(outages.starts[-1])}" if outages else ""
+        raise ValueError(f"{name} had no outage of its own at {timestamp(time)}{last}")
+    open_faults = snapshot.history.open_faults.get(name, {})
+    if request.fault and open_faults and time >= outages.starts[-1] and request.fault not in open_faults:
+        faults = listed([repr(fault) for fault in open_faults], 10)
+        raise ValueError(f"{name} has no open fault {request.fault!r}, but {faults}")
+    return time

@@ -1,0 +1,127 @@
+"""The two threads that evaluate models. They read snapshots, and hand their results to the writer."""
+
+import time
+from collections.abc import Callable
+from math import inf
+
+from .figures import Assessment, Assessor
+from .knowledge import Knowledge, learn
+from .outlook import Outlook, look_ahead
+from .snapshot import Snapshot
+
+FIGURES_REFRESH = 5.0
+OUTLOOK_REFRESH = 60.0
+OUTLOOK_PAUSE = 1.0
+"""The least time between two outlooks of one service."""
+LONGEST_PASS = 1.0
+IDLE_PASS = 0.05
+"""A pass that has done what was due goes on to the other services for this long."""
+
+Timer = Callable[[str, float], None]
+"""Told the kind of each evaluation, and the seconds that it took."""
+
+
+class FiguresWorker:
+    """Refreshes the services that events have touched, and each of the others every few seconds."""
+
+    def __init__(self, timer: Timer) -> None:
+        self._timer = timer
+        self._knowledge: Knowledge | None = None
+        self._assessor = Assessor()
+        self._assessed_at: dict[str, float] = {}
+        self._touched: dict[str, int] = {}
+        """For each service that waits for new figures, the last revision for which its old ones hold."""
+        self._revision = -1
+        self._learned_at = -inf
+
+    def is_due(self, snapshot: Snapshot) -> bool:
+        oldest = min(self._assessed_at.values(), default=self._learned_at)
+        has_news = snapshot.revision != self._revision or bool(self._touched)
+        return has_news or time.monotonic() - oldest >= FIGURES_REFRESH
+
+    def run_pass(self, snapshot: Snapshot) -> Assessment:
+        began = time.monotonic()
+        platform = snapshot.platform
+        if self._knowledge is None or self._knowledge.platform is not platform:
+            self._assessor, self._touched = Assessor(), dict.fromkeys(platform.bindings, self._revision)
+            self._assessed_at = dict.fromkeys(platform.bindings, -inf)
+        knowledge = self._knowledge = learn(platform, snapshot.history, snapshot.time, self._knowledge)
+        self._touched = dict.fromkeys(self._assessor.notice(knowledge), self._revision) | self._touched
+        self._revision = snapshot.revision
+        learned = self._learned_at = time.monotonic()
+        self._timer("estimates", learned - began)
+        # Learning a very large platform must not crowd out its services.
+        deadline = learned + max(LONGEST_PASS, 5 * (learned - began))
+
+        figures = {}
+        for service in sorted(self._assessed_at, key=lambda name: self._urgency(name, began)):
+            started = time.monotonic()
+            if started > deadline or (
+                self._urgency(service, began)[0] == 2 and started > learned + IDLE_PASS
+            ):
+                break
+            figures[service] = self._assessor.assess(knowledge, service)
+            self._assessed_at[service] = began
+            self._touched.pop(service, None)
+            self._timer("figures", time.monotonic() - started)
+        return Assessment(knowledge, figures, min(self._touched.values(), default=self._revision))
+
+    def _urgency(self, service: str, now: float) -> tuple[int, float]:
+        at = self._assessed_at[service]
+        return (0 if now - at >= FIGURES_REFRESH else 1 if service in self._touched else 2), at
+
+
+class OutlookWorker:
+    """Refreshes intervals, weak points and forecasts, one service at a time, the stale ones first."""
+
+    def __init__(self, timer: Timer) -> None:
+        self._timer = timer
+        self._done_at: dict[str, float] = {}
+        self._queue: list[str] = []
+        self._queued_at = -inf
+
+    def next(self, snapshot: Snapshot) -> tuple[str, Outlook | None] | None:
+        """Return a service with its new outlook, or None if none is due."""
+        began, knowledge = time.monotonic(), snapshot.knowledge
+        if knowledge is None or knowledge.platform is not snapshot.platform:
+            return None
+        if not self._queue or began - self._queued_at > 5:
+            self._queue, self._queued_at = self._due(snapshot, began), began
+        view = snapshot.services.get(self._queue.pop()) if self._queue else None
+        if view is None or view.figures is None:
+            return None
+        config = snapshot.platform.config
+        outlook = look_ahead(
+            knowledge, view.name, view.figures, config.forecast_horizon, max(1, config.metrics.weak_points)
+        )
+        self._done_at[view.name] = time.monotonic()
+        self._timer("outlook", time.monotonic() - began)
+        return view.name, outlook
+
+    def _due(self, snapshot: Snapshot, now: float) -> list[str]:
+        """Return the most urgent last. Staleness only brings a turn forward, so that no service starves."""
+        self._done_at = {name: at for name, at in self._done_at.items() if name in snapshot.services}
+        turns = {}
+        for name, view in snapshot.services.items():
+            if view.unavailability is not None:
+                wait = OUTLOOK_PAUSE if snapshot.outlook_is_stale(view) else OUTLOOK_REFRESH
+                turns[name] = self._done_at.get(name, -inf) + wait
+        return sorted(
+            (name for name, turn in turns.items() if turn <= now), key=turns.__getitem__, reverse=True
+        )
+
+
+class Pace:
+    """Holds a thread to a share of the time, after a burst, since all threads share one interpreter."""
+
+    def __init__(self, share: float, burst: float) -> None:
+        self._share, self._burst = share, burst
+        self._credit, self._at = burst, time.monotonic()
+
+    def rest_after(self, worked: float) -> float:
+        now = time.monotonic()
+        self._credit = min(self._burst, self._credit + (now - self._at - worked) * self._share) - worked * (
+            1 - self._share
+        )
+        self._at = now
+        return max(0.0, -self._credit / self._share)

@@ -1,0 +1,186 @@
+"""The one thread that changes state. Everything else sends it jobs, and reads its snapshots."""
+
+import logging
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from math import inf
+from typing import Any, TypeVar
+
+from ..alerts.alert import Alert
+from ..alerts.book import AlertBook, Entry
+from ..intake.batch import Batch, Receipt
+from ..intake.source import SourceStatus
+from ..logs import Throttle
+from .board import Board
+from .figures import Assessment
+from .outlook import Outlook
+from .pipeline import Pipeline
+from .platform import Platform
+from .snapshot import Snapshot
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+TICK = 0.25
+LONGEST_DRAIN = 0.03
+BLIND_AFTER = 15.0
+"""How long the feed may be out of reach before the state is called unknown. A leader election takes less."""
+COMPACT_EVERY = 3600.0
+CHECKPOINT_EVENTS = 250_000
+
+
+class Writer:
+    def __init__(self, pipeline: Pipeline, feed_status: Callable[[], SourceStatus]) -> None:
+        self.pipeline, self._feed_status = pipeline, feed_status
+        self.store_error = ""
+        self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
+        self._book = AlertBook(pipeline.store.value("alerts", list[Entry], []))
+        self._saved_revision, self._saved_at = 0, -inf
+        self._board = Board(pipeline.platform, self._book)
+        self._observed: Board | None = None
+        self._has_caught_up, self._untroubled_at = False, time.monotonic()
+        self._compaction: Iterator[None] | None = None
+        self._compacted_at = -inf
+        self._error_log = Throttle()
+        self.snapshot: Snapshot = self._board.snapshot(pipeline.now(), pipeline.counts)
+        self._publish()
+
+    def call(self, job: Callable[[], T]) -> Future[T]:
+        """Run `job` on the writer. Its future is done once a snapshot shows what it did."""
+        future = Future[T]()
+        self._jobs.put((job, future))
+        return future
+
+    def submit(self, batch: Batch) -> Future[Receipt]:
+        return self.call(lambda: self._storing(lambda: self.pipeline.ingest(batch)))
+
+    def switch_to(self, platform: Platform) -> Future[None]:
+        def switch() -> None:
+            self.pipeline.put_in_force(platform)
+            self._board = Board(platform, self._book, self._board)
+
+        return self.call(switch)
+
+    def post_assessment(self, assessment: Assessment) -> Future[None]:
+        def post() -> None:
+            if assessment.knowledge.platform is self._board.platform:
+                self._board.post_assessment(assessment)
+
+        return self.call(post)
+
+    def post_outlook(self, platform: Platform, service: str, outlook: Outlook | None) -> Future[None]:
+        return self.call(
+            lambda: self._board.post_outlook(service, outlook) if platform is self._board.platform else None
+        )
+
+    @property
+    def is_reading_backlog(self) -> bool:
+        status = self._feed_status()
+        return not self._has_caught_up and status.reachable and not status.problem
+
+    def run(self, stop: threading.Event) -> None:
+        while not stop.is_set() or not self._jobs.empty():
+            finished = self._drain()
+            self._publish()
+            for settle in finished:
+                settle()
+            self._keep_house()
+        self._save(final=True)
+
+    def _drain(self) -> list[Callable[[], None]]:
+        finished, wait, deadline = [], 0 if self._compaction else TICK, inf
+        while time.monotonic() < deadline:
+            try:
+                job, future = self._jobs.get(timeout=wait)
+            except queue.Empty:
+                break
+            wait, deadline = 0, min(deadline, time.monotonic() + LONGEST_DRAIN)
+            if not future.set_running_or_notify_cancel():
+                continue
+            try:
+                result = job()
+            except OSError as error:
+                finished.append(lambda future=future, error=error: future.set_exception(error))
+            else:
+                finished.append(lambda future=future, result=result: future.set_result(result))
+        return finished
+
+    def _publish(self) -> None:
+        status, now = self._feed_status(), self.pipeline.now()
+        self._has_caught_up |= status.caught_up
+        if status.reachable and not status.problem:
+            self._untroubled_at = time.monotonic()
+        cut_off = time.monotonic() - self._untroubled_at > BLIND_AFTER
+        if self.store_error or cut_off:
+            blind = self.store_error or status.problem or "the feed is out of reach"
+        else:
+            blind = "" if status.caught_up else status.problem or "catching up with the feed"
+        # Sweeping and judging every service would only slow the backlog down.
+        if self._observed is not self._board or not self.is_reading_backlog:
+            self._observed = self._board
+            self._board.observe(self.pipeline.history(), now, blind, listening=status.caught_up or cut_off)
+        if status.caught_up:
+            self._board.mark_caught_up()
+        before, self.snapshot = self.snapshot, self._board.snapshot(now, self.pipeline.counts)
+        _log_changes(before, self.snapshot)
+
+    def _keep_house(self) -> None:
+        try:
+            if self.snapshot.ready and time.monotonic() - self._compacted_at > COMPACT_EVERY:
+                self._compaction, self._compacted_at = self.pipeline.compact(), time.monotonic()
+            deadline = time.monotonic() + LONGEST_DRAIN / 3
+            while self._compaction and time.monotonic() < deadline:
+                if next(self._compaction, StopIteration) is StopIteration:
+                    self._compaction = None
+        except Exception:
+            log.exception("compaction failed, and will be tried again in an hour")
+            self._compaction = None
+        self._save()
+
+    def _save(self, final: bool = False) -> None:
+        if not final and time.monotonic() - self._saved_at < (5 if self.store_error else 1 / 4):
+            return
+        self._saved_at = time.monotonic()
+        ledger, store = self.pipeline.ledger, self.pipeline.store
+        try:
+            if self._book.revision != self._saved_revision or self.store_error:
+                self._storing(self._save_alerts)
+            if store.durable and (final or ledger.journal_length > CHECKPOINT_EVENTS):
+                self._storing(lambda: ledger.checkpoint(store))
+        except OSError:
+            pass  # It is reported, the journal still holds every event, and the next save tries again.
+
+    def _save_alerts(self) -> None:
+        with self.pipeline.store.transaction():
+            self.pipeline.store.put_value("alerts", list(self._book.entries.values()))
+        self._saved_revision = self._book.revision
+
+    def _storing(self, write: Callable[[], T]) -> T:
+        try:
+            result = write()
+        except OSError as error:
+            self.store_error = str(error)
+            if self._error_log.allow("store") is not None:
+                log.error("cannot write the state, so intake is paused", extra={"cause": self.store_error})
+            raise
+        self.store_error = ""
+        return result
+
+
+def _log_changes(before: Snapshot, after: Snapshot) -> None:
+    if after.ready and not before.ready:
+        log.info("ready", extra={"services": len(after.services)})
+    if after.alerts is not before.alerts:
+        was, now = ({(each.service_id, each.name): each for each in side.alerts} for side in (before, after))
+        for key in now.keys() - was.keys():
+            log.warning("alert firing", extra={**_labels(now[key]), "summary": now[key].summary})
+        for key in was.keys() - now.keys():
+            log.info("alert resolved", extra=_labels(was[key]))
+
+
+def _labels(alert: Alert) -> dict[str, str]:
+    return {"alert": alert.name, "service_id": alert.service_id}

@@ -1,0 +1,48 @@
+"""Who may read and who may write."""
+
+import base64
+import binascii
+import hmac
+
+from fastapi import HTTPException, Request
+
+from ...engine.daemon import Daemon
+
+
+class Access:
+    def __init__(self, daemon: Daemon, token: str) -> None:
+        self._daemon, self._token = daemon, token.encode()
+
+    async def to_write(self, request: Request) -> None:
+        if not self._token:
+            raise HTTPException(403, "routes that write are off: start availd with AVAILD_TOKEN set")
+        # Never Basic, which a browser would also send with a form from another site.
+        if not self._matches(_credentials(request, "bearer")):
+            raise HTTPException(
+                401, "send the value of AVAILD_TOKEN as a bearer token", {"WWW-Authenticate": "Bearer"}
+            )
+
+    async def to_read(self, request: Request) -> None:
+        if not self._daemon.snapshot.platform.config.http.token_for_reads:
+            return
+        if not (self._matches(_credentials(request, "bearer")) or self._matches(_password(request))):
+            raise HTTPException(
+                401,
+                "send the value of AVAILD_TOKEN as a bearer token, or as the password of any user",
+                {"WWW-Authenticate": 'Basic realm="availd"'},
+            )
+
+    def _matches(self, given: bytes) -> bool:
+        return bool(self._token) and hmac.compare_digest(given, self._token)
+
+
+def _credentials(request: Request, scheme: str) -> bytes:
+    given_scheme, _, value = request.headers.get("authorization", "").partition(" ")
+    return value.strip().encode("latin-1") if given_scheme.lower() == scheme else b""
+
+
+def _password(request: Request) -> bytes:
+    try:
+        return base64.b64decode(_credentials(request, "basic")).partition(b":")[2]
+    except binascii.Error:
+        return b""

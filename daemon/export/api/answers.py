@@ -1,0 +1,51 @@
+"""What the routes share: JSON answers, and threads for work that must not hold up the others."""
+
+import asyncio
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import msgspec
+from fastapi import HTTPException, Response
+
+from ...engine.daemon import Daemon
+from ...engine.snapshot import Snapshot
+
+T = TypeVar("T")
+
+SETTLE_PATIENCE = 2.0
+
+
+def json_answer(document: object, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
+    return Response(msgspec.json.encode(document), status, headers, "application/json")
+
+
+class Lane:
+    """One thread with a bounded queue. Each kind of work has its own, so none can crowd out a scrape."""
+
+    def __init__(self, name: str, waiting: int) -> None:
+        self._name, self._room = name, waiting + 1
+        self._thread = ThreadPoolExecutor(1, name)
+
+    async def run(self, work: Callable[[], T]) -> T:
+        if not self._room:
+            raise HTTPException(
+                503, f"too many {self._name} requests at once: try again", {"Retry-After": "1"}
+            )
+        self._room -= 1
+        try:
+            return await asyncio.wrap_future(self._thread.submit(work))
+        finally:
+            self._room += 1
+
+
+async def settled(daemon: Daemon, outlooks: bool = False) -> Snapshot:
+    """Wait briefly for the figures to reflect all that was acknowledged before this request."""
+    wanted, deadline = daemon.snapshot.revision, time.monotonic() + SETTLE_PATIENCE
+    while (snapshot := daemon.snapshot).ready and time.monotonic() < deadline:
+        behind = snapshot.assessed_revision < wanted
+        if not (behind or (outlooks and any(map(snapshot.outlook_is_stale, snapshot.services.values())))):
+            break
+        await asyncio.sleep(0.025)
+    return snapshot

@@ -1,0 +1,52 @@
+"""The HTTP application."""
+
+from fastapi import Depends, FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import PlainTextResponse
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from ...engine.daemon import Daemon
+from .access import Access
+from .answers import json_answer
+from .reads import read_routes
+from .writes import write_routes
+
+
+def create_app(daemon: Daemon, token: str) -> FastAPI:
+    # FastAPI's own documentation pages load scripts from outside.
+    app, access = FastAPI(openapi_url=None), Access(daemon, token)
+
+    @app.api_route("/-/healthy", methods=["GET", "HEAD"])
+    async def healthy() -> Response:
+        return (
+            PlainTextResponse("stopping\n", 503)
+            if daemon.stopping.is_set()
+            else PlainTextResponse("healthy\n")
+        )
+
+    @app.api_route("/-/ready", methods=["GET", "HEAD"])
+    async def ready() -> Response:
+        snapshot = daemon.snapshot
+        if snapshot.ready:
+            return PlainTextResponse("ready\n")
+        return PlainTextResponse(f"not ready: {snapshot.blind or 'computing the first figures'}\n", 503)
+
+    app.include_router(read_routes(daemon), dependencies=[Depends(access.to_read)])
+    app.include_router(write_routes(daemon), dependencies=[Depends(access.to_write)])
+
+    @app.exception_handler(HTTPException)
+    async def refused(request: Request, error: HTTPException) -> Response:
+        return json_answer({"error": error.detail}, error.status_code, error.headers)
+
+    @app.exception_handler(RequestValidationError)
+    async def invalid(request: Request, error: RequestValidationError) -> Response:
+        return json_answer(
+            {"error": "; ".join(f"{each['loc'][-1]}: {each['msg']}" for each in error.errors())}, 400
+        )
+
+    @app.exception_handler(ClientDisconnect)
+    async def gone(request: Request, error: ClientDisconnect) -> Response:
+        return json_answer({"error": "the body was cut short"}, 400)
+
+    return app

@@ -1,0 +1,108 @@
+"""The routes that read."""
+
+from collections.abc import Callable
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, HTTPException, Query, Response
+from prometheus_client import generate_latest
+
+from ....config.values import parse_target
+from ...advice.errors import BadQuestionError
+from ...advice.explain import explain
+from ...advice.plan import plan
+from ...advice.scenario import binding_of
+from ...advice.what_if import WhatIf, drain
+from ...engine.daemon import Daemon
+from ...engine.knowledge import Knowledge
+from ...sla.statement import statement
+from ...sla.tables import to_csv
+from ...wording import timestamp
+from ..metrics import PlatformMetrics
+from ..report import alert_entry, report, service_entry
+from .answers import Lane, json_answer, settled
+
+Many = Annotated[list[str] | None, Query(max_length=1000)]
+
+
+def read_routes(daemon: Daemon) -> APIRouter:
+    router, store = APIRouter(), daemon.writer.pipeline.store
+    metrics = PlatformMetrics()
+    scrapes, reports, questions = Lane("scrape", 16), Lane("report", 16), Lane("question", 4)
+
+    @router.get("/metrics")
+    async def scrape() -> Response:
+        body = await scrapes.run(
+            lambda: metrics.render(daemon.snapshot).encode() + generate_latest(daemon.registry)
+        )
+        return Response(body, media_type="text/plain; version=0.0.4; charset=utf-8")
+
+    @router.get("/api/v1/report")
+    async def whole_report() -> Response:
+        snapshot = await settled(daemon, outlooks=True)
+        return await reports.run(lambda: json_answer(report(snapshot, store.unknown_names())))
+
+    @router.get("/api/v1/services/{service:path}")
+    async def one_service(service: str) -> Response:
+        snapshot = daemon.snapshot
+        if service not in snapshot.services:
+            raise HTTPException(404, f"this daemon has no service called {service!r}")
+        alerts = [alert_entry(alert) for alert in snapshot.alerts if alert.service_id == service]
+        return json_answer({**service_entry(snapshot.services[service]), "alerts": alerts})
+
+    @router.get("/api/v1/rejects")
+    async def rejects(limit: Annotated[int, Query(ge=1, le=10_000)] = 100) -> Response:
+        def gather() -> Response:
+            newest = [{**each, "time": timestamp(each["time"])} for each in store.rejects(limit)]
+            return json_answer({"rejects": newest, "unknown_names": store.unknown_names()})
+
+        return await reports.run(gather)
+
+    async def ask(question: Callable[[Knowledge], Response]) -> Response:
+        snapshot = await settled(daemon)
+        if (knowledge := snapshot.knowledge) is None or not snapshot.ready:
+            raise HTTPException(503, f"not ready: {snapshot.blind or 'computing the first figures'}")
+        try:
+            return await questions.run(lambda: question(knowledge))
+        except BadQuestionError as error:
+            raise HTTPException(400, str(error)) from error
+
+    @router.get("/api/v1/explain")
+    async def explanation(
+        service: str | None = None,
+        down: Many = None,
+        window: str | None = None,
+        settings: Annotated[list[str] | None, Query(alias="set", max_length=1000)] = None,
+    ) -> Response:
+        def answer(knowledge: Knowledge) -> Response:
+            what_if = WhatIf.parse(down or [], window, settings or [])
+            return json_answer(explain(knowledge, service, what_if) if service else drain(knowledge, what_if))
+
+        return await ask(answer)
+
+    @router.get("/api/v1/plan")
+    async def planning(service: str, target: str | None = None) -> Response:
+        try:
+            wanted = parse_target(target) if target else None
+        except ValueError as error:
+            raise HTTPException(400, f"target: {error}") from error
+        return await ask(
+            lambda knowledge: json_answer(plan(knowledge, service, wanted, lambda done, total: None))
+        )
+
+    @router.get("/api/v1/sla")
+    async def past_windows(
+        service: str | None = None, style: Annotated[Literal["json", "csv"], Query(alias="format")] = "json"
+    ) -> Response:
+        def answer(knowledge: Knowledge) -> Response:
+            if service is not None:
+                binding_of(knowledge, service)
+            rows = statement(knowledge, knowledge.platform.bindings if service is None else [service])
+            return (
+                Response(to_csv(rows), media_type="text/csv")
+                if style == "csv"
+                else json_answer({"windows": rows})
+            )
+
+        return await ask(answer)
+
+    return router

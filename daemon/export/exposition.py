@@ -1,0 +1,25 @@
+"""Prometheus' text format, for series too many to build as objects on each scrape."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import isfinite
+
+_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n"})
+
+
+def label(name: str, value: str) -> str:
+    return f'{name}="{value.translate(_ESCAPES)}"'
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Gauge:
+    name: str
+    help: str
+
+    def line(self, labels: str, value: float | None) -> str:
+        """An unknown value has no series, rather than one that could pass for a healthy one."""
+        return f"{self.name}{{{labels}}} {float(value)!r}\n" if value is not None and isfinite(value) else ""
+
+    def family(self, lines: Iterable[str]) -> str:
+        body = "".join(lines)
+        return f"# HELP {self.name} {self.help}\n# TYPE {self.name} gauge\n{body}" if body else ""

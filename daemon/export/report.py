@@ -1,0 +1,119 @@
+"""The report: one document, for `availd report --json` and `GET /api/v1/report`."""
+
+from dataclasses import asdict
+from typing import Any
+
+from ...estimators.rates import Table
+from ..alerts.alert import Alert
+from ..engine.pipeline import by_outcome
+from ..engine.snapshot import ServiceView, Snapshot
+from ..outlook.forecast import Forecast
+from ..sla.account import Account
+from ..wording import timestamp
+
+Document = dict[str, Any]
+
+
+def report(snapshot: Snapshot, unknown_names: dict[str, int]) -> Document:
+    components, classes = {}, {}
+    if snapshot.knowledge:
+        estimates = snapshot.knowledge.estimates
+        components, classes = _rows(estimates.components), _rows(estimates.classes)
+    return {
+        "time": timestamp(snapshot.time),
+        "ready": snapshot.ready,
+        "unknown_because": snapshot.blind or None,
+        "events": dict(by_outcome(snapshot.counts)),
+        "unknown_names": dict(list(unknown_names.items())[:20]),
+        "components": {
+            name: {"up": None if snapshot.blind else name not in snapshot.down, **row}
+            for name, row in components.items()
+        },
+        "classes": classes,
+        "services": {name: service_entry(view) for name, view in snapshot.services.items()},
+        "alerts": [alert_entry(alert) for alert in snapshot.alerts],
+    }
+
+
+def service_entry(view: ServiceView) -> Document:
+    point, figures = view.unavailability, view.figures
+    prediction = figures.prediction if figures else None
+    state = view.status.state if view.status and view.known else None
+    entry: Document = {
+        "model": view.model,
+        "up": view.up,
+        "availability": None if point is None else 1 - point,
+        "unavailability": point,
+        "unavailability_interval": view.interval and list(view.interval),
+    }
+    if prediction and prediction.bounds:
+        entry["unavailability_bounds"] = list(prediction.bounds)
+    if state and state.reason:
+        entry["reason"] = state.reason
+    if view.error:
+        entry["error"] = view.error
+    if figures and figures.observed is not None:
+        observed = figures.observed_unavailability
+        entry["observed"] = {
+            "downtime_seconds": _seconds(figures.downtime_seconds),
+            "availability": None if observed is None else 1 - observed,
+            "observed_seconds": _seconds(figures.observed_seconds),
+            "coverage_ratio": figures.coverage,
+        }
+    if figures and figures.account:
+        entry["sla"] = _sla(figures.account)
+    if view.outlook and view.outlook.forecast:
+        entry["forecast"] = _forecast(view.outlook.forecast)
+    entry["details"] = {**(prediction.details if prediction else {}), **(state.details if state else {})}
+    return entry
+
+
+def alert_entry(alert: Alert) -> Document:
+    return {**asdict(alert), "service_id": alert.service_id or None, "since": timestamp(alert.since)}
+
+
+def _sla(account: Account) -> Document:
+    return {
+        "target": account.target,
+        "window": account.window,
+        "rolling": account.rolling,
+        "window_start": timestamp(account.window_start),
+        "window_end": timestamp(account.window_end),
+        "availability": account.availability,
+        "downtime_seconds": _seconds(account.downtime_seconds),
+        "budget_seconds": _seconds(account.budget_seconds),
+        "budget_remaining_ratio": account.budget_remaining_ratio,
+        "coverage_ratio": account.coverage_ratio,
+        "in_maintenance": account.in_maintenance,
+        "burn_rates": account.burn_rates,
+    }
+
+
+def _forecast(forecast: Forecast) -> Document:
+    return {
+        "horizon_seconds": forecast.horizon_seconds,
+        "breach_probability": forecast.breach_probability,
+        "downtime_quantiles_seconds": {
+            f"{level:g}": _seconds(value) for level, value in forecast.quantiles.items()
+        },
+    }
+
+
+def _rows(table: Table) -> dict[str, Document]:
+    columns = {
+        "failures": table.failures,
+        "downtime_seconds": table.downtime.round(6),
+        "uptime_seconds": table.uptime.round(6),
+        "mtbf_seconds": table.rates.mtbf,
+        "mttr_seconds": table.rates.mttr,
+        "availability": 1 - table.rates.unavailability,
+        "mtbf_interval_seconds": table.mtbf_interval,
+        "mttr_interval_seconds": table.mttr_interval,
+    }
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return {name: dict(zip(columns, row, strict=True)) for name, row in zip(table.names, rows, strict=True)}
+
+
+def _seconds(value: float) -> float:
+    """Events are timed to the microsecond, so further digits are the noise of summing."""
+    return round(value, 6)

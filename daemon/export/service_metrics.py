@@ -1,0 +1,157 @@
+"""The series of each service."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ..engine.snapshot import ServiceView
+from .exposition import Gauge, label
+
+Sample = tuple[Gauge, str, float | None]
+"""A family, its labels after `service_id`, and the value."""
+
+INFO = Gauge("availd_service_info", "1 for each service, also while its state is unknown.")
+UP = Gauge("availd_service_up", "1 if the service is up now, 0 if it is down. Absent while that is unknown.")
+REDUNDANCY_LOST = Gauge(
+    "availd_service_redundancy_lost", "1 if failures have left it one more from an outage."
+)
+EVALUATED = Gauge("availd_service_evaluated_timestamp_seconds", "When the service's figures were computed.")
+AVAILABILITY = Gauge("availd_service_availability_ratio", "Predicted availability, at the point estimates.")
+UNAVAILABILITY = Gauge(
+    "availd_service_unavailability_ratio", "Predicted unavailability; if bounded, the worse bound."
+)
+OPTIMISTIC = Gauge(
+    "availd_service_optimistic_unavailability_ratio", "The better bound; if exact, the same value."
+)
+INTERVAL = Gauge(
+    "availd_service_unavailability_interval_ratio", "The 90% credible interval of the unavailability."
+)
+OBSERVED = Gauge("availd_service_observed_availability_ratio", "Availability over the whole observed period.")
+DOWNTIME = Gauge("availd_service_observed_downtime_seconds", "Downtime over the whole observed period.")
+TARGET = Gauge("availd_service_target_ratio", "The SLA's target.")
+SLA_AVAILABILITY = Gauge(
+    "availd_sla_availability_ratio", "Availability in the SLA window, outside maintenance."
+)
+SLA_DOWNTIME = Gauge("availd_sla_downtime_seconds", "Downtime that has spent the budget of this window.")
+BUDGET = Gauge("availd_sla_budget_seconds", "The downtime that the whole window allows.")
+BUDGET_LEFT = Gauge(
+    "availd_sla_budget_remaining_ratio", "The share of the budget left; negative once overspent."
+)
+COVERAGE = Gauge("availd_sla_coverage_ratio", "The observed share of the window so far.")
+WINDOW_START = Gauge(
+    "availd_sla_window_start_timestamp_seconds", "The start of the rolling or calendar window."
+)
+MAINTENANCE = Gauge("availd_sla_in_maintenance", "1 during the SLA's maintenance.")
+BURN = Gauge("availd_sla_burn_rate", "The share of a recent span that was down, over the share allowed.")
+BREACH = Gauge("availd_sla_breach_probability_ratio", "The chance of breaking the SLA in this window.")
+FORECAST = Gauge(
+    "availd_service_forecast_downtime_seconds", "Downtime over the horizon, at each probability level."
+)
+WEAK_POINT = Gauge("availd_service_weak_point_ratio", "A component's share of the service's unavailability.")
+
+DETAILS = {
+    "redirection_probability": Gauge(
+        "availd_chain_redirection_ratio", "The chance that traffic is redirected."
+    ),
+    "decoding_probability": Gauge("availd_chain_decoding_ratio", "The chance that traffic must be decoded."),
+    "mean_up_seconds": Gauge("availd_backup_mean_up_seconds", "How long a function is served at a stretch."),
+    "mean_down_seconds": Gauge(
+        "availd_backup_mean_down_seconds", "How long a function is unserved at a stretch."
+    ),
+    "recovery_seconds": Gauge("availd_backup_recovery_seconds", "The learned time to recover on a backup."),
+    "free_backups": Gauge("availd_backup_free", "Free places on working backups."),
+    "functions_waiting": Gauge(
+        "availd_backup_functions_waiting", "Failed functions with no backup to go to."
+    ),
+    "route_loss": Gauge(
+        "availd_path_route_loss_ratio", "The pinned route's unavailability minus the best one's."
+    ),
+    "proven_best": Gauge("availd_path_proven_best", "1 if the best route was found exactly."),
+}
+TENANT_DETAILS = {
+    "availability": Gauge(
+        "availd_tenant_availability_ratio", "The chance that the tenant's delay is in its limit."
+    ),
+    "unavailability": Gauge(
+        "availd_tenant_unavailability_ratio", "The chance that the tenant's delay is not."
+    ),
+    "delay_seconds": Gauge(
+        "availd_tenant_delay_seconds", "The tenant's mean delay now. Absent if overloaded."
+    ),
+    "max_delay_seconds": Gauge("availd_tenant_max_delay_seconds", "The tenant's delay limit."),
+    "arrival_rate": Gauge("availd_tenant_arrivals_per_second", "The tenant's estimated load."),
+}
+TIER_DETAILS = {
+    "utilisation": Gauge(
+        "availd_tier_utilisation_ratio", "Load over capacity now, of the tier's busiest tenant."
+    ),
+    "service_time_seconds": Gauge(
+        "availd_tier_service_time_seconds", "The tier's estimated mean service time."
+    ),
+}
+
+
+def service_lines(view: ServiceView, weak_points: int) -> Mapping[Gauge, str]:
+    service, lines = label("service_id", view.name), defaultdict[Gauge, str](str)
+    for samples in (_state(view), _figures(view), _outlook(view, weak_points)):
+        for gauge, labels, value in samples:
+            lines[gauge] += gauge.line(f"{service},{labels}" if labels else service, value)
+    return lines
+
+
+def _state(view: ServiceView) -> Iterator[Sample]:
+    yield INFO, label("model", view.model), 1
+    if view.known and view.status and (state := view.status.state):
+        yield UP, "", state.up
+        yield REDUNDANCY_LOST, "", bool(view.status.exposed)
+        yield from _details(state.details)
+
+
+def _figures(view: ServiceView) -> Iterator[Sample]:
+    if (figures := view.figures) is None:
+        return
+    yield EVALUATED, "", figures.time
+    if prediction := figures.prediction:
+        yield AVAILABILITY, "", 1 - prediction.unavailability
+        yield UNAVAILABILITY, "", prediction.unavailability
+        yield OPTIMISTIC, "", prediction.bounds[0] if prediction.bounds else prediction.unavailability
+        yield from _details(prediction.details)
+    if (observed := figures.observed_unavailability) is not None:
+        yield OBSERVED, "", 1 - observed
+        yield DOWNTIME, "", figures.downtime_seconds
+    if account := figures.account:
+        yield TARGET, "", account.target
+        yield SLA_AVAILABILITY, "", account.availability
+        yield SLA_DOWNTIME, "", account.downtime_seconds
+        yield BUDGET, "", account.budget_seconds
+        yield BUDGET_LEFT, "", account.budget_remaining_ratio
+        yield COVERAGE, "", account.coverage_ratio
+        kind = "rolling" if account.rolling else "calendar"
+        yield WINDOW_START, f'kind="{kind}",window="{account.window}"', account.window_start
+        yield MAINTENANCE, "", account.in_maintenance
+        for span, rate in account.burn_rates.items():
+            yield BURN, f'span="{span}"', rate
+
+
+def _outlook(view: ServiceView, weak_points: int) -> Iterator[Sample]:
+    if interval := view.interval:
+        yield INTERVAL, 'bound="low"', interval[0]
+        yield INTERVAL, 'bound="high"', interval[1]
+    if (outlook := view.outlook) is None:
+        return
+    for each in outlook.weak_points[:weak_points]:
+        yield WEAK_POINT, label("component_id", each.component), each.share
+    if outlook.forecast:
+        yield BREACH, "", outlook.forecast.breach_probability
+        for level, seconds in outlook.forecast.quantiles.items():
+            yield FORECAST, f'level="{level:g}"', seconds
+
+
+def _details(details: Mapping[str, Any]) -> Iterator[Sample]:
+    for key, value in details.items():
+        if key in DETAILS:
+            yield DETAILS[key], "", value
+    for group, name, gauges in (("tenants", "tenant", TENANT_DETAILS), ("tiers", "tier", TIER_DETAILS)):
+        for member, values in details.get(group, {}).items():
+            for key, gauge in gauges.items():
+                yield gauge, label(name, member), values.get(key)

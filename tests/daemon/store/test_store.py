@@ -1,0 +1,116 @@
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from availd.daemon.store import database
+from availd.daemon.store.database import FILE_NAME, StateError, back_up
+from availd.daemon.store.layout import MIGRATIONS, SCHEMA_VERSION
+from availd.daemon.store.store import Store
+from support.engine import Engine, event, outage
+
+
+@pytest.fixture
+def state(tmp_path):
+    """vm1 was down for 60 s, in a checkpoint, and vm2 for 5 s, in the journal."""
+    engine = Engine(state=tmp_path / "state").at(1000)
+    engine.send(*outage("vm1", 10, 70, fault="checkpointed"))
+    engine.pipeline.ledger.checkpoint(engine.store)
+    engine.send(*outage("vm2", 100, 105, fault="journalled"))
+    engine.store.close()
+    return tmp_path / "state"
+
+
+def downtimes(state):
+    engine = Engine(state=state, second=1000)
+    with closing(engine.store):
+        components = engine.report()["components"]
+    return components["vm1"]["downtime_seconds"], components["vm2"]["downtime_seconds"]
+
+
+def contents(state):
+    return {path.name: path.read_bytes() for path in state.iterdir()}
+
+
+def test_a_restart_reads_the_checkpoint_and_the_journal_and_knows_their_repeats(state):
+    assert downtimes(state) == (60, 5)
+    receipt = Engine(state=state, second=1000).send(
+        *outage("vm1", 10, 70, fault="checkpointed"), *outage("vm2", 100, 105, fault="journalled")
+    )
+    assert receipt.outcomes["duplicate"] == 4
+
+
+def test_a_second_user_of_the_directory_is_refused_until_the_first_is_done(state):
+    with closing(Store.open(state)), pytest.raises(StateError, match="in use by another availd"):
+        Store.open(state)
+    assert downtimes(state) == (60, 5)
+
+
+def test_a_state_from_a_newer_version_is_refused_untouched(state):
+    with closing(sqlite3.connect(state / FILE_NAME)) as connection:
+        connection.execute(f"PRAGMA user_version = {SCHEMA_VERSION + 1}")
+    before = contents(state)
+    with pytest.raises(StateError, match="from a newer availd"):
+        Store.open(state)
+    assert contents(state) == before
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: b"",
+        lambda data: data[: len(data) // 2],
+        lambda data: b"not a database" * 1000,
+        lambda data: data[:4096] + bytes(8192) + data[12288:],
+        lambda data: data.replace(b"checkpointed", b"checkpointeX"),
+        lambda data: data.replace(b"journalled", b"journalleX"),
+    ],
+    ids=[
+        "emptied",
+        "cut short",
+        "overwritten",
+        "pages zeroed",
+        "a byte of a checkpoint",
+        "a byte of the journal",
+    ],
+)
+def test_a_damaged_file_is_refused_and_never_reset(state, damage):
+    damaged = damage((state / FILE_NAME).read_bytes())
+    (state / FILE_NAME).write_bytes(damaged)
+    with pytest.raises(StateError, match=r"is damaged.*rebuild"):
+        downtimes(state)
+    assert (state / FILE_NAME).read_bytes() == damaged
+
+
+def test_a_batch_that_cannot_be_written_leaves_no_trace_and_can_be_sent_again(state):
+    engine = Engine(state=state, second=1000)
+    before, batch = (
+        engine.report(),
+        [event("failure", second, "host1", fault="x" * 200) for second in range(200, 900)],
+    )
+    engine.store._database.execute("PRAGMA max_page_count = 1")
+    with pytest.raises(OSError, match="disk is full"):
+        engine.send(*batch)
+    assert engine.report() == before
+    engine.store._database.execute("PRAGMA max_page_count = 100000")
+    assert engine.send(*batch).outcomes["accepted"] == 700
+
+
+def test_a_backup_taken_while_the_state_is_in_use_restores_it(state, tmp_path):
+    engine = Engine(state=state, second=1000)
+    engine.send(*outage("vm2", 200, 202))
+    back_up(state, tmp_path / "copy")
+    assert downtimes(tmp_path / "copy") == (60, 7)
+    with pytest.raises(StateError, match="not overwritten"):
+        back_up(state, tmp_path / "copy")
+
+
+def test_a_migration_is_applied_whole_or_not_at_all(state, monkeypatch):
+    monkeypatch.setattr(database, "SCHEMA_VERSION", SCHEMA_VERSION + 1)
+    monkeypatch.setattr(database, "MIGRATIONS", (*MIGRATIONS, "DELETE FROM journal; SELECT * FROM missing"))
+    with pytest.raises(StateError):
+        Store.open(state)
+    monkeypatch.setattr(database, "MIGRATIONS", (*MIGRATIONS, "CREATE TABLE added (id)"))
+    assert downtimes(state) == (60, 5)
+    with closing(sqlite3.connect(state / FILE_NAME)) as connection:
+        assert connection.execute("PRAGMA user_version").fetchone() == (SCHEMA_VERSION + 1,)

@@ -1,0 +1,106 @@
+"""The engine without its threads, on a clock that the test moves."""
+
+import json
+
+from availd.config import parse_config
+from availd.daemon.alerts.book import AlertBook
+from availd.daemon.engine.board import Board
+from availd.daemon.engine.figures import Assessment, Assessor
+from availd.daemon.engine.knowledge import learn
+from availd.daemon.engine.outlook import look_ahead
+from availd.daemon.engine.pipeline import Pipeline
+from availd.daemon.engine.platform import Platform
+from availd.daemon.export.report import report
+from availd.daemon.intake.batch import Batch
+from availd.daemon.intake.formats import decoder_for
+from availd.daemon.store.store import Store
+
+START = 1767225600  # 2026-01-01T00:00:00Z
+HOUR, DAY = 3600, 86400
+
+PAIR = """
+version: 1
+observed_since: 2026-01-01T00:00:00Z
+classes:
+  host: {mtbf: 60000h, mttr: 5m}
+  vm: {mtbf: 1258h, mttr: 30s}
+components:
+  host1: {class: host}
+  host2: {class: host}
+  vm1: {class: vm, depends_on: [host1]}
+  vm2: {class: vm, depends_on: [host2]}
+services:
+  web:
+    model: chain
+    stages:
+      firewall: {of: [vm1, vm2]}
+    sla: {target: 99.9%}
+"""
+
+
+def event(kind, second, component=None, **fields):
+    """Return a native event, timed from `START`."""
+    return {
+        "time": START + second,
+        "event": kind,
+        **({"component": component} if component else {}),
+        **fields,
+    }
+
+
+def outage(component, start, end, **fields):
+    return event("failure", start, component, **fields), event("repair", end, component, **fields)
+
+
+class Engine:
+    def __init__(self, config=PAIR, state=None, second=0):
+        self.second = second
+        self.store = Store.open(state) if state else Store.in_memory()
+        self.pipeline = Pipeline(Platform(parse_config(config)), self.store, lambda: START + self.second)
+        self.book = AlertBook()
+        self._board = None
+        self.reload(config)
+
+    def reload(self, config):
+        platform = Platform(parse_config(config))
+        self.pipeline.put_in_force(platform)
+        self._board, self._assessor, self.knowledge = (
+            Board(platform, self.book, self._board),
+            Assessor(),
+            None,
+        )
+        return self
+
+    def at(self, second):
+        self.second = second
+        return self
+
+    def send(self, *events, identity=""):
+        batch = Batch("http", identity=identity)
+        decoder_for("native").add_document(batch, json.dumps(events).encode())
+        return self.pipeline.ingest(batch)
+
+    def snapshot(self, horizon=None):
+        platform, history, now = self.pipeline.platform, self.pipeline.history(), self.pipeline.now()
+        self._board.observe(history, now)
+        self._board.mark_caught_up()
+        self.knowledge = learn(platform, history, now, self.knowledge)
+        self._assessor.notice(self.knowledge)
+        figures = {name: self._assessor.assess(self.knowledge, name) for name in platform.bindings}
+        self._board.post_assessment(Assessment(self.knowledge, figures, revision=10**9))
+        for name, each in figures.items():
+            self._board.post_outlook(name, look_ahead(self.knowledge, name, each, horizon, 3))
+        return self._board.snapshot(now, self.pipeline.counts)
+
+    def report(self):
+        return report(self.snapshot(), self.store.unknown_names())
+
+    def totals(self):
+        """Return what must not depend on how the events arrived."""
+        document = self.report()
+        keys = "up", "failures", "downtime_seconds", "uptime_seconds"
+        components = {name: [row[key] for key in keys] for name, row in document["components"].items()}
+        return components, {name: (row["up"], row["observed"]) for name, row in document["services"].items()}
+
+    def alerts(self, horizon=None):
+        return {alert.name: alert for alert in self.snapshot(horizon).alerts}
