@@ -16,7 +16,7 @@ from ...models.shared_backup.sharing import MAX_MEMBERS_WITH_SHARING
 from .binding import Binding, Details, Plan, Prediction, Progress, Situation, State, Timeline, made_perfect
 from .shared_backup_history import GroupHistory
 from .shared_backup_plan import ServerPlanner
-from .shared_backup_pool import Pool
+from .shared_backup_pool import Pool, Timing
 
 NAMES_SHOWN = 3
 GAINS_AT_ONCE = 256
@@ -31,9 +31,7 @@ class SharedBackupBinding(Binding):
         self._config, self._service = config, service
         self._group = group = Group(service.functions, service.backups, config.depends_on)
         self.components = group.components
-        self._history = GroupHistory(
-            service, [[self.components[at] for at in needs] for needs in group.needs]
-        )
+        self._history = GroupHistory(service, group)
         self.warnings = self._sharing_warnings()
 
     def state(self, situation: Situation) -> State:
@@ -136,7 +134,7 @@ class SharedBackupBinding(Binding):
         if functions:
             pool = self._history.pool_at(situation.timeline, now)
         else:
-            pool = self._history.new_pool(service.recovery_time, inf)
+            pool = self._history.empty_pool(Timing(service.recovery_time))
         pool.settle(functions, backups, now)
         return pool
 

@@ -1,164 +1,146 @@
-"""A shared-backup group's past: when each function went unserved, and how long recoveries took."""
+"""A shared-backup group's past: when each function went unserved, and how long recoveries took.
 
-from bisect import bisect_left
-from collections.abc import Sequence
+The pool is replayed from the last moment at which no function was down. A large group, or one with a function
+that stays down, may have had none for months, so recent states are kept as checkpoints. They only save work:
+one is used only if all the events before it are still the same.
+"""
+
+from collections import deque
+from dataclasses import dataclass
 from math import inf, nextafter
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...config.schema import SharedBackupService
 from ...estimators.downtime import NO_DOWNTIME, Downtime
-from ...estimators.intervals import Floats, Intervals, union
+from ...estimators.intervals import Floats, Intervals
 from ...estimators.recovery import Recoveries
+from ...models.shared_backup.group import Group
 from .binding import Timeline
-from .shared_backup_pool import UNNAMED, Change, Pool, Spell
+from .shared_backup_pool import Pool, Spell, Timing
+from .shared_backup_records import Outages, Records, Takeovers, in_order
 
-Indices = NDArray[np.intp]
-
-
-class Outages(NamedTuple):
-    """Of members, dependencies included. Functions are numbered first, and then backups."""
-
-    starts: Floats
-    ends: Floats
-    members: Indices
-
-    def select(self, chosen: NDArray[np.bool_] | Indices) -> "Outages":
-        return Outages(self.starts[chosen], self.ends[chosen], self.members[chosen])
+CHECKPOINT_SECONDS = 3600.0
+"""Checkpoints are this far apart and at least this old, so that a slightly late event spoils none."""
+CHECKPOINTS_KEPT = 6
 
 
-class Takeovers(NamedTuple):
-    times: Floats
-    functions: Indices
-    backups: Indices
+@dataclass(frozen=True, slots=True)
+class _Checkpoint:
+    records: Records
+    time: float
+    pool: Pool
+    """As it was just before `time`."""
 
-    def select(self, chosen: NDArray[np.bool_]) -> "Takeovers":
-        return Takeovers(self.times[chosen], self.functions[chosen], self.backups[chosen])
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Attempts:
+    """The spells of recovery that ended before `time`."""
+
+    records: Records
+    time: float
+    timing: Timing
+    spells: Floats
 
 
 class GroupHistory:
-    def __init__(self, service: SharedBackupService, needs: Sequence[Sequence[str]]) -> None:
-        """`needs` holds, for each function and then each backup, the components whose outage is its own."""
-        self._service, self._needs, self._functions = service, needs, len(service.functions)
-        self._backup_numbers = {name: number for number, name in enumerate(service.backups)}
-        self._function_needs = tuple({name for each in needs[: self._functions] for name in each})
+    def __init__(self, service: SharedBackupService, group: Group) -> None:
+        self._service, self._group = service, group
+        self._checkpoints: deque[_Checkpoint] = deque(maxlen=CHECKPOINTS_KEPT)
+        self._attempts: _Attempts | None = None
 
     def downtime(self, timeline: Timeline, start: float, end: float, recovery_time: float) -> Downtime:
         if end <= start:
             return NO_DOWNTIME
-        origin = self._origin(timeline, start)
-        spells = self._spells(timeline, origin, end, recovery_time, self._first_takeover(timeline))
-        return _share_unserved(spells[0], spells[1], self._functions).clip(start, end)
-
-    def recoveries(self, timeline: Timeline, now: float) -> Recoveries | None:
-        """Return the attempts from the outage of the first takeover on, or None before there is one."""
-        first = self._first_takeover(timeline)
-        if first > now:
-            return None
-        origin = self._origin(timeline, first)
-        starts, ends, kinds = self._spells(timeline, origin, _through(now), self._service.recovery_time, -inf)
-        chosen = kinds != Spell.WAITING
-        return Recoveries(starts[chosen], ends[chosen], kinds[chosen] == Spell.RECOVERING_UNTIL_TAKEOVER)
+        records = Records(self._service, self._group, timeline)
+        starts, ends, _ = self._spells(records, Timing(recovery_time, records.first_takeover), start, end)
+        return _share_unserved(starts, ends, self._group.functions).clip(start, end)
 
     def pool_at(self, timeline: Timeline, now: float) -> Pool:
-        origin, end = self._origin(timeline, now), _through(now)
-        pool = self.new_pool(self._service.recovery_time, self._first_takeover(timeline))
-        self._play(pool, self._outages(timeline, origin, end), self._takeovers(timeline, origin, end), end)
+        return self._pool_before(Records(self._service, self._group, timeline), nextafter(now, inf))
+
+    def empty_pool(self, timing: Timing) -> Pool:
+        return Pool(self._group.servers, self._service.backup_capacity, timing)
+
+    def recoveries(self, timeline: Timeline, now: float) -> Recoveries | None:
+        """Return the attempts from the one that the first takeover ended, or None before there is one."""
+        records, known = Records(self._service, self._group, timeline), self._attempts
+        if records.first_takeover > now:
+            return None
+        if known is None or known.time > now or not known.records.same_before(records, known.time):
+            known = self._before_any_attempt(records)
+        recent = self._spells(records, known.timing, known.time, nextafter(now, inf))
+        starts, ends, kinds = recent
+        recent = recent[
+            :, (kinds != Spell.WAITING) & (starts >= known.timing.reported_from) & (ends >= known.time)
+        ]
+        # In one order whatever was remembered, so that replicas round their sums alike.
+        spells = np.hstack((known.spells, recent[:, np.lexsort(recent[[2, 0, 1]])]))
+        starts, ends, kinds = spells
+        if (time := _checkpoint_time(now)) > records.first_takeover:
+            self._attempts = _Attempts(records, time, known.timing, spells[:, ends < time])
+        return Recoveries(starts, ends, kinds == Spell.RECOVERING_UNTIL_TAKEOVER)
+
+    def _before_any_attempt(self, records: Records) -> _Attempts:
+        first = records.first_takeover
+        began, _ = self._pool_before(records, first).recovering.get(records.first_taken_over, (first, first))
+        return _Attempts(records, began, Timing(self._service.recovery_time, began), np.empty((3, 0)))
+
+    def _pool_before(self, records: Records, time: float) -> Pool:
+        start, pool = self._resume(records, Timing(self._service.recovery_time, records.first_takeover), time)
+        self._play(pool, records, start, time)
         return pool
 
-    def new_pool(self, recovery_time: float, reported_from: float) -> Pool:
-        return Pool(len(self._service.backups), self._service.backup_capacity, recovery_time, reported_from)
+    def _resume(self, records: Records, timing: Timing, time: float) -> tuple[float, Pool]:
+        """Return a recent time, up to `time`, and the pool as it was just before then."""
+        wanted = _checkpoint_time(time)
+        if (calm := records.last_calm(wanted, time)) is not None:
+            return self._at_calm(records, timing, calm)
+        kept = sorted(self._checkpoints.copy(), key=lambda each: -each.time)
+        usable = (each for each in kept if each.time <= wanted and each.pool.timing == timing)
+        last = next((each for each in usable if each.records.same_before(records, each.time)), None)
+        calm = records.last_calm(last.time if last else -inf, wanted)
+        if last and calm is None:
+            start, pool = last.time, last.pool.copy()
+        else:
+            start, pool = self._at_calm(records, timing, -inf if calm is None else calm)
+        if start < wanted:
+            self._play(pool, records, start, wanted)
+            self._checkpoints.append(_Checkpoint(records, wanted, pool.copy()))
+        return wanted, pool.copy()
 
-    def _first_takeover(self, timeline: Timeline) -> float:
-        takeovers = timeline.takeovers
-        return min(
-            (rows[0][0] for name in self._service.functions if (rows := takeovers.get(name))), default=inf
-        )
+    def _at_calm(self, records: Records, timing: Timing, time: float) -> tuple[float, Pool]:
+        pool = self.empty_pool(timing)
+        pool.settle(set(), records.backups_down_before(time), time)
+        return time, pool
 
-    def _origin(self, timeline: Timeline, time: float) -> float:
-        """Return the latest time up to `time` just before which no function was down."""
-        outages = [each for name in self._function_needs if (each := timeline.outages.get(name))]
-        span = 3600.0
-        while True:
-            down = union(each.clip(time - span, time) for each in outages)
-            if not down or down.ends[-1] < time:
-                return time
-            if down.starts[-1] > time - span or span == inf:
-                return float(down.starts[-1])
-            span *= 16
+    def _play(self, pool: Pool, records: Records, start: float, end: float) -> None:
+        outages = records.outages(nextafter(start, -inf), end)
+        pool.play(in_order(outages, records.takeovers(start, end), self._group.functions, start, end))
 
-    def _outages(self, timeline: Timeline, start: float, end: float) -> Outages:
-        known = timeline.outages
-        each = [
-            union(known[name].clip(start, end) for name in needs if name in known) for needs in self._needs
-        ]
-        starts, ends = (
-            np.concatenate([its.starts for its in each]),
-            np.concatenate([its.ends for its in each]),
-        )
-        members, lasting = np.repeat(np.arange(len(each)), [len(its) for its in each]), starts < ends
-        return Outages(starts[lasting], ends[lasting], members[lasting])
-
-    def _takeovers(self, timeline: Timeline, start: float, end: float) -> Takeovers:
-        times, functions, backups = [], [], []
-        for function, name in enumerate(self._service.functions):
-            if rows := timeline.takeovers.get(name):
-                rows = rows[bisect_left(rows, (start,)) : bisect_left(rows, (end,))]
-                times += [time for time, _ in rows]
-                functions += [function] * len(rows)
-                backups += [self._backup_numbers.get(backup, UNNAMED) for _, backup in rows]
-        return Takeovers(np.array(times, float), np.array(functions, np.intp), np.array(backups, np.intp))
-
-    def _spells(
-        self, timeline: Timeline, origin: float, end: float, recovery_time: float, reported_from: float
-    ) -> Floats:
-        """Return the starts, ends and kinds of the spells in which a function was not served."""
-        outages, takeovers = self._outages(timeline, origin, end), self._takeovers(timeline, origin, end)
+    def _spells(self, records: Records, timing: Timing, since: float, end: float) -> Floats:
+        """Return the starts, ends and kinds of spells unserved: all that last to `since`, and some before."""
+        start, pool = self._resume(records, timing, since)
+        outages, takeovers = records.outages(nextafter(start, -inf), end), records.takeovers(start, end)
         # Most outages overlap no other, and need no queue. They are judged as arrays, and the rest in turn.
-        busy = Intervals.merged(outages.starts, outages.ends)
-        period = busy.starts.searchsorted(outages.starts, "right") - 1
-        alone = np.bincount(period)[period] == 1
-        lone = np.flatnonzero(alone & (outages.members < self._functions))
-        lone = lone[outages.starts[lone].argsort()]
-        pool = self.new_pool(recovery_time, reported_from)
+        period = Intervals.merged(outages.starts, outages.ends).starts.searchsorted(outages.starts, "right")
+        alone = (np.bincount(period)[period] == 1) & (outages.starts >= start)
         crowded = outages.select(~alone)
-        relevant = Intervals.merged(crowded.starts, crowded.ends).contains(takeovers.times)
-        self._play(pool, crowded, takeovers.select(relevant), end)
+        relevant = takeovers.select(Intervals.merged(crowded.starts, crowded.ends).contains(takeovers.times))
+        pool.play(in_order(crowded, relevant, self._group.functions, start, end))
         played = np.array(pool.spells + pool.open_spells(end), float).reshape(-1, 3).T
-        return np.hstack(
-            (played, _lone_spells(outages.select(lone), takeovers, recovery_time, reported_from))
-        )
-
-    def _play(self, pool: Pool, outages: Outages, takeovers: Takeovers, end: float) -> None:
-        is_backup = outages.members >= self._functions
-        numbers = outages.members - self._functions * is_backup
-        times = np.concatenate((outages.starts, outages.ends, takeovers.times))
-        changes = np.concatenate((
-            np.where(is_backup, Change.BACKUP_FAILED, Change.FUNCTION_FAILED),
-            np.where(is_backup, Change.BACKUP_REPAIRED, Change.FUNCTION_REPAIRED),
-            np.full(len(takeovers.times), Change.TAKEN_OVER),
-        ))  # fmt: skip
-        members = np.concatenate((numbers, numbers, takeovers.functions))
-        backups = np.concatenate((numbers, numbers, takeovers.backups))
-        order = np.lexsort((changes, times))[: np.count_nonzero(times < end)]
-        pool.play(
-            zip(*(column[order].tolist() for column in (times, changes, members, backups)), strict=True)
-        )
+        lone = outages.select(alone & (outages.members < self._group.functions))
+        return np.hstack((played, _lone_spells(lone.select(lone.starts.argsort()), takeovers, timing)))
 
 
-def _through(time: float) -> float:
-    """Return the end of a span that holds `time` itself."""
-    return nextafter(time, inf)
+def _checkpoint_time(time: float) -> float:
+    return (time // CHECKPOINT_SECONDS - 1) * CHECKPOINT_SECONDS
 
 
-def _lone_spells(
-    outages: Outages, takeovers: Takeovers, recovery_time: float, reported_from: float
-) -> Floats:
+def _lone_spells(outages: Outages, takeovers: Takeovers, timing: Timing) -> Floats:
     """Judge sorted outages of functions that each had every backup to itself."""
-    done = outages.starts + recovery_time
-    ends = np.minimum(outages.ends, np.where(done <= reported_from, done, inf))
+    done = outages.starts + timing.recovery_time
+    ends = np.minimum(outages.ends, np.where(done <= timing.reported_from, done, inf))
     taken_over = np.full(len(ends), inf)
     if len(ends):
         during = np.maximum(outages.starts.searchsorted(takeovers.times, "right") - 1, 0)

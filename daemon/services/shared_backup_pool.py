@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from enum import IntEnum
 from math import inf
+from typing import NamedTuple
 
 UNNAMED = -1
 """The backup of a takeover that names none of the group's."""
@@ -26,15 +27,18 @@ class Spell(IntEnum):
     RECOVERING_UNTIL_TAKEOVER = 2
 
 
+class Timing(NamedTuple):
+    """A recovery lasts `recovery_time`, if that ends by `reported_from`. Later ones await a takeover."""
+
+    recovery_time: float
+    reported_from: float = inf
+
+
 class Pool:
-    """A failed function queues for a slot, is recovered in it, and is then served until it is repaired.
+    """A failed function queues for a slot, is recovered in it, and is then served until it is repaired."""
 
-    A recovery is taken to last `recovery_time`, if that ends by `reported_from`. Later ones end only with
-    a takeover. Start from a moment at which no function is down.
-    """
-
-    def __init__(self, backups: int, capacity: int, recovery_time: float, reported_from: float) -> None:
-        self._capacity, self._recovery_time, self._reported_from = capacity, recovery_time, reported_from
+    def __init__(self, backups: int, capacity: int, timing: Timing) -> None:
+        self._capacity, self.timing = capacity, timing
         self.free = [capacity] * backups
         self.backups_down: set[int] = set()
         self.waiting: dict[int, float] = {}
@@ -45,6 +49,18 @@ class Pool:
         """The backup of each function that is recovering or served."""
         self.spells: list[tuple[float, float, Spell]] = []
         self._guessed: set[int] = set()
+
+    def copy(self) -> "Pool":
+        """Return the same state, without the spells that have ended."""
+        twin = Pool(0, self._capacity, self.timing)
+        twin.free, twin.backups_down, twin.slots = (
+            self.free.copy(),
+            self.backups_down.copy(),
+            self.slots.copy(),
+        )
+        twin.waiting, twin.recovering = self.waiting.copy(), self.recovering.copy()
+        twin._guessed = self._guessed.copy()
+        return twin
 
     def play(self, events: Iterable[tuple[float, int, int, int]]) -> None:
         """Apply sorted (time, change, member, backup of a takeover) rows that hold whole instants."""
@@ -108,9 +124,9 @@ class Pool:
             function = next(iter(self.waiting))
             self._release(function, time)
             self._occupy(function, next(backup for backup, free in enumerate(self.free) if free))
-            done = time + self._recovery_time
+            done = time + self.timing.recovery_time
             # Where we guessed the backup, its failure may have moved nothing, and then no takeover follows.
-            assumed = done <= self._reported_from or function in self._guessed
+            assumed = done <= self.timing.reported_from or function in self._guessed
             self.recovering[function] = (time, done if assumed else inf)
 
     def _take_over(self, function: int, backup: int, time: float) -> None:

@@ -63,6 +63,7 @@ class Group:
         position = {name: index for index, name in enumerate(self.components)}
         self.needs = [[position[name] for name in with_dependencies([each], depends_on)] for each in members]
         """For each function and then each server, the components that it needs, itself included."""
+        self.under_functions = sorted({each for needs in self.needs[: self.functions] for each in needs})
         self.sharing = find_sharing(self.needs)
         shared = {component for domain in self.sharing.nested for component in domain.components}
         self._whole = Series(self.needs)

@@ -3,6 +3,7 @@ from math import inf
 import numpy as np
 import pytest
 
+from availd.daemon.services import shared_backup_history
 from availd.daemon.services.binding import Timeline
 from availd.estimators.downtime import Downtime
 from availd.estimators.intervals import Intervals
@@ -12,6 +13,18 @@ from support.bound import pieces, random_timeline, timeline_of
 SIZES = [(2, 1), (1, 2)]
 SECONDS = 300
 HOSTED = {"f0": {"depends_on": ["h"]}, "f1": {"depends_on": ["h"]}, "h": {}}
+
+
+@pytest.fixture
+def frequent_checkpoints(monkeypatch):
+    monkeypatch.setattr(shared_backup_history, "CHECKPOINT_SECONDS", 4.0)
+
+
+def random_takeovers(rng, since):
+    def one():
+        return float(rng.integers(since, SECONDS)), str(rng.choice(["b0", "b1", ""]))
+
+    return {f"f{number}": sorted({one() for _ in range(20)}) for number in range(4)}
 
 
 def unserved(bound, timeline, end=inf):
@@ -95,18 +108,14 @@ def test_random_outages_agree_with_a_replay_of_every_second(seed, backups, capac
 
 @pytest.mark.parametrize(("backups", "capacity"), SIZES)
 @pytest.mark.parametrize("seed", range(15))
+@pytest.mark.usefixtures("frequent_checkpoints")
 def test_with_any_takeovers_the_past_is_judged_alike_whenever_and_however_it_is_asked(
     seed, backups, capacity
 ):
     rng = np.random.default_rng(seed)
     bound = group(4, backups, HOSTED, backup_capacity=capacity, recovery_time="5s")
     outages = random_timeline(rng, bound.binding.components, SECONDS, 6).outages
-    takeovers = {
-        f"f{number}": sorted(
-            {(float(rng.integers(seed * 10, SECONDS)), str(rng.choice(["b0", "b1", ""]))) for _ in range(20)}
-        )
-        for number in range(4)
-    }
+    takeovers = random_takeovers(rng, seed * 10)
     timeline = Timeline(outages, takeovers)
     whole = bound.binding.downtime(timeline, 0, SECONDS)
     parts = []
@@ -187,3 +196,32 @@ def test_a_projection_uses_the_learned_recovery_time():
     assert pieces(bound.binding.projected_downtime(future, bound.situation(600, timeline), 1000)) == [
         (10, 70, 0.5)
     ]
+
+
+def test_a_function_long_down_before_the_first_takeover_does_not_count_as_recovering():
+    timeline = timeline_of({"f0": [(90_050, "b1")]}, f0=[(0, inf)], b0=[(90_000, inf)])
+    assert learned(group(2, 2), timeline, 99_000) == pytest.approx(40)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_with_late_events_what_a_binding_remembers_changes_no_answer(seed, monkeypatch):
+    rng, size = np.random.default_rng(seed), {"recovery_time": "5s"}
+    warm = group(4, 2, HOSTED, **size)
+    timeline = Timeline(
+        random_timeline(rng, warm.binding.components, SECONDS, 9).outages, random_takeovers(rng, seed * 20)
+    )
+
+    def answers(bound, now, checkpoint_seconds):
+        monkeypatch.setattr(shared_backup_history, "CHECKPOINT_SECONDS", checkpoint_seconds)
+        recent = pieces(bound.binding.downtime(timeline, now - 7, now))
+        return bound.state(now, timeline), recent, learned(bound, timeline, now)
+
+    for now in range(0, SECONDS, 9):
+        name, late = f"f{rng.integers(4)}", float(now - rng.integers(40))
+        if now % 2:
+            outages = timeline.outages | {name: timeline.outages[name] | Intervals.between(late, late + 20)}
+            timeline = Timeline(outages, timeline.takeovers)
+        else:
+            takeovers = timeline.takeovers | {name: sorted([*timeline.takeovers[name], (late, "b1")])}
+            timeline = Timeline(timeline.outages, takeovers)
+        assert answers(warm, now, 4.0) == answers(group(4, 2, HOSTED, **size), now, 1e6)

@@ -55,7 +55,7 @@ def test_layered_search_gives_a_walk_with_its_exact_value_and_claims_no_proof(se
     assert [found.unavailability] == pytest.approx(network.chance_down([hops_of(found.nodes)]), rel=1e-11)
 
 
-def test_layered_search_charges_only_the_link_for_a_new_way_to_a_visited_node(monkeypatch):
+def test_layered_search_goes_back_through_a_poor_node_that_it_has_paid_for(monkeypatch):
     monkeypatch.setattr(steiner, "MAX_GROUPS", -1)
     links = links_of("s-m", "m-a", "a-b", "b-m", "m-d", "b-d")
     down = all_at(0.001, links, m=0.3) | {"b-d": 0.1}
