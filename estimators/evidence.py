@@ -51,11 +51,8 @@ class Spans:
             sums[filled] = np.add.reduceat(values, (self.counts.cumsum() - self.counts)[filled], dtype=float)
         return sums
 
-    def positions(self, components: Indices) -> Indices:
-        """Return where the intervals of `components` are."""
-        counts = self.counts[components]
-        shifts = self.counts.cumsum()[components] - counts.cumsum()
-        return np.arange(counts.sum()) + np.repeat(shifts, counts)
+    def owners(self) -> Indices:
+        return self.spread(np.arange(len(self.counts)))
 
     def lengths(self, now: float) -> Floats:
         return np.minimum(self.ends, now) - self.starts

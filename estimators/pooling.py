@@ -12,6 +12,7 @@ from scipy.special import gammaln
 
 from .evidence import Indices
 from .intervals import Floats
+from .posterior import Posterior
 
 # A belief is set aside once the events put the rate at this many times it. Otherwise a belief of a
 # million hours would outweigh years of failures, although it is worth only one.
@@ -55,26 +56,13 @@ class Sample:
         return self.seconds / self.believed
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Posterior:
-    """Mean times, and how sure they are as gamma shapes: one over the relative variance of the rate."""
-
-    means: Floats
-    own_shapes: Floats
-    """Of each component, were its group's factor known."""
-    borrowed: Floats
-    """The share of each component's estimate that is its group's."""
-    group_shapes: Floats
-    """Of each group's factor."""
-
-
 def mean_time(believed: Floats, weight: Floats, events: Floats, seconds: Floats) -> Floats:
     """Update a belief that is worth `weight` events. With no events and no time it is unchanged, exactly."""
     conjugate = believed * (weight / (weight + events)) + seconds / (weight + events)
     return np.minimum(conjugate, _mean_of_at_least(events - (CONFLICT - 1) * weight, seconds))
 
 
-def pool(sample: Sample, groups: Groups, spread: Floats, noise: Floats) -> Posterior:
+def pool(sample: Sample, groups: Groups, spread: Floats, noise: Floats, lognormal: bool) -> Posterior:
     """Estimate each component's mean time.
 
     For each group, `spread` is the variance of the own factors, and `noise` how many events tell as much as
@@ -92,7 +80,16 @@ def pool(sample: Sample, groups: Groups, spread: Floats, noise: Floats) -> Poste
     own_shapes = np.where(sample.stated, strength + events / own_noise, (strength + events) / own_noise)
     # Time without events narrows a rate from above only, so the shape follows the events.
     told = groups.sums(events) * _ratio(groups.sums(expected * borrowed), groups.sums(expected))
-    return Posterior(means, own_shapes, borrowed, groups.weights + told / noise)
+    return Posterior(
+        groups.of,
+        sample.believed,
+        means,
+        own_shapes,
+        lognormal,
+        borrowed,
+        groups.weights + told / noise,
+        groups.weights + groups.sums(events) / noise,
+    )
 
 
 def spread_of_counts(sample: Sample, groups: Groups, noise: Floats) -> Floats:
@@ -110,7 +107,7 @@ def spread_of_counts(sample: Sample, groups: Groups, noise: Floats) -> Floats:
 
 
 def learn_spread(log_likelihood: Callable[[float], Floats], groups: Groups) -> Floats:
-    """Return each group's geometric posterior mean, which stays near zero until the members clearly differ."""
+    """Return each group's geometric posterior mean, which is near zero until members clearly differ."""
     scores = np.array([groups.sums(log_likelihood(spread)) for spread in SPREADS]) + _LOG_PRIOR[:, None]
     posterior = np.exp(scores - scores.max(axis=0))
     spread = np.exp((np.log(SPREADS)[:, None] * posterior).sum(axis=0) / posterior.sum(axis=0))

@@ -1,7 +1,8 @@
 """MTBF and MTTR of components and classes, from their configured beliefs and their exposure."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,8 @@ from numpy.typing import NDArray
 from .evidence import Evidence, gather
 from .exposure import Exposure
 from .intervals import Floats
-from .pooling import Groups, Posterior, Sample, mean_time, pool, spread_of_counts
+from .pooling import Groups, Sample, mean_time, pool, spread_of_counts
+from .posterior import Posterior
 from .repair_spread import repair_spread
 
 
@@ -35,7 +37,7 @@ class Rates:
         return Rates(self.mtbf[..., indices], self.mttr[..., indices], self.unavailability[..., indices])
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Table:
     """Exact totals and point estimates, one entry for each component or for each class."""
 
@@ -44,6 +46,18 @@ class Table:
     downtime: Floats
     uptime: Floats
     rates: Rates
+    _mtbf_errors: Callable[[], Floats]
+    _mttr_errors: Callable[[], Floats]
+
+    @cached_property
+    def mtbf_interval(self) -> Floats:
+        """90% credible, with shape (entries, 2)."""
+        return self.rates.mtbf[:, None] * self._mtbf_errors()[: len(self.names)]
+
+    @cached_property
+    def mttr_interval(self) -> Floats:
+        """90% credible, with shape (entries, 2)."""
+        return self.rates.mttr[:, None] * self._mttr_errors()[: len(self.names)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +78,16 @@ class Estimates:
     failing: Posterior
     """Of the time to failure."""
     repairing: Posterior
+    residual: Floats
+    """Each component's residual downtime for each second up."""
+
+    def draw(self, components: NDArray[np.intp], count: int, rng: np.random.Generator) -> Rates:
+        """Draw `count` sets of rates from the posterior. In each, the members of a class share its error."""
+        mtbf, mttr = (
+            each.means[components] / each.draw(components, count, rng)
+            for each in (self.failing, self.repairing)
+        )
+        return with_residual(mtbf, mttr, self.residual[components])
 
 
 def estimate(
@@ -81,7 +105,7 @@ def estimate(
     lives = Sample(own_mtbf, failures.sums(weights), uptime, _differs(own_mtbf, group_mtbf[groups.of]))
     # A faded count varies less than a plain count of the same size.
     noise = (1 + groups.sums(failures.sums(weights * weights))) / (1 + groups.sums(lives.events))
-    failing = pool(lives, groups, spread_of_counts(lives, groups, noise), noise)
+    failing = pool(lives, groups, spread_of_counts(lives, groups, noise), noise, lognormal=False)
 
     weights = evidence.weights(failures.ends)
     repairs = Sample(
@@ -91,7 +115,7 @@ def estimate(
         _differs(own_mttr, group_mttr[groups.of]),
     )
     spread, variation = repair_spread(evidence, weights, repairs, groups)
-    repairing = pool(repairs, groups, spread, noise * variation)
+    repairing = pool(repairs, groups, spread, noise * variation, lognormal=True)
 
     mtbf = mean_time(group_mtbf, groups.weights, groups.sums(lives.events), groups.sums(uptime))
     mttr = mean_time(group_mttr, groups.weights, groups.sums(repairs.events), groups.sums(repairs.seconds))
@@ -106,6 +130,8 @@ def estimate(
         failures.sums(evidence.repair_seconds) + evidence.residual.seconds(now),
         uptime if half_life is None else evidence.up.seconds(now),
         with_residual(failing.means, repairing.means, own),
+        failing.errors,
+        repairing.errors,
     )
     named = np.arange(len(classes))
     pooled = Table(
@@ -114,8 +140,10 @@ def estimate(
         groups.sums(components.downtime)[named],
         groups.sums(components.uptime)[named],
         with_residual(mtbf, mttr, shared).take(named),
+        failing.pooled_errors,
+        repairing.pooled_errors,
     )
-    return Estimates(components, pooled, evidence, groups, failing, repairing)
+    return Estimates(components, pooled, evidence, groups, failing, repairing, own)
 
 
 def with_residual(mtbf: Floats, mttr: Floats, residual: Floats) -> Rates:

@@ -1,0 +1,148 @@
+"""Forecasts made at past moments from what was known then, scored against what followed."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...estimators.downtime import Downtime
+from ...estimators.futures import simulate_textbook
+from ...estimators.intervals import Floats
+from ...models.errors import ModelTooLargeError
+from ..engine.knowledge import Knowledge, learn
+from ..engine.platform import Platform
+from ..services.binding import Progress
+from .forecast import LEVELS, forecast
+from .outcomes import Outcomes
+from .seeds import generator_for
+
+LEAST_COVERAGE = 0.9
+"""A horizon that was observed for less of its length is not scored."""
+_PAST_WINDOWS_A_HORIZON, _MOST_PAST_WINDOWS = 30, 5000
+_ROUNDING_SECONDS = 1e-3
+
+
+@dataclass(frozen=True, slots=True)
+class Score:
+    quantile_loss: float
+    """The mean pinball loss over all forecasts and levels, in seconds."""
+    above: Mapping[float, float]
+    """For each level, the share of outcomes above that quantile."""
+    coverage: float
+    """The share of outcomes from the 5% to the 95% quantile."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Trials:
+    """One entry for each forecast."""
+
+    services: NDArray[np.str_]
+    cuts: Floats
+    outcomes: Floats
+    quantiles: Mapping[str, Floats]
+    """For each method, a row of `LEVELS`."""
+
+    def of(self, service: str) -> "Trials":
+        chosen = self.services == service
+        quantiles = {method: each[chosen] for method, each in self.quantiles.items()}
+        return Trials(self.services[chosen], self.cuts[chosen], self.outcomes[chosen], quantiles)
+
+    def score(self, method: str) -> Score:
+        excess, levels = self.outcomes[:, None] - self.quantiles[method], np.array(LEVELS)
+        above, below = excess > _ROUNDING_SECONDS, excess < -_ROUNDING_SECONDS
+        return Score(
+            float(np.maximum(levels * excess, (levels - 1) * excess).mean()),
+            dict(zip(LEVELS, above.mean(axis=0).tolist(), strict=True)),
+            float((~above[:, -1] & ~below[:, 0]).mean()),
+        )
+
+    def loss_ratio(self, method: str) -> float | None:
+        """Return the method's loss over the textbook forecast's, unless that was perfect."""
+        baseline = self.score("textbook").quantile_loss
+        return self.score(method).quantile_loss / baseline if baseline else None
+
+
+@dataclass(frozen=True, slots=True)
+class Backtest:
+    trials: Trials
+    unobserved: int
+    """How many forecasts were left out because too little of their horizon was observed."""
+    errors: Mapping[str, str]
+    """Why a service could not be forecast."""
+
+
+def backtest(
+    knowledge: Knowledge,
+    services: Sequence[str],
+    cuts: Sequence[float],
+    horizon: float,
+    half_life: float | None,
+    progress: Progress,
+) -> Backtest:
+    """Forecast `services` at each of `cuts` by every method. `knowledge` holds the whole history."""
+    downtime = {service: knowledge.downtime(service) for service in services}
+    estimation = knowledge.config.estimation.model_copy(update={"half_life": half_life})
+    platform = Platform(knowledge.config.model_copy(update={"estimation": estimation}))
+    rows, unobserved, errors = [], 0, {}
+    for done, cut in enumerate(cuts):
+        known = learn(platform, knowledge.history.as_known_at(cut), cut)
+        for place, service in enumerate(services):
+            progress(done * len(services) + place, len(cuts) * len(services))
+            ahead = knowledge.observed_for(service).clip(cut, cut + horizon)
+            if ahead.seconds() < LEAST_COVERAGE * horizon:
+                unobserved += 1
+                continue
+            past = downtime[service].clip(known.observed_since(service), cut)
+            try:
+                quantiles = [method(known, service, past, horizon) for method in METHODS.values()]
+            except ModelTooLargeError as error:
+                errors[service] = str(error)
+            else:
+                rows.append((service, cut, downtime[service].seconds(ahead), *quantiles))
+    names, times, outcomes, *tables = (np.array([row[at] for row in rows]) for at in range(3 + len(METHODS)))
+    return Backtest(
+        Trials(names, times, outcomes, dict(zip(METHODS, tables, strict=True))), unobserved, errors
+    )
+
+
+def _availd(known: Knowledge, service: str, past: Downtime, horizon: float) -> Floats:
+    return np.array(list(forecast(known, service, horizon, None).quantiles.values()))
+
+
+def _textbook(known: Knowledge, service: str, past: Downtime, horizon: float) -> Floats:
+    """Simulate each class's plain averages so far, or the configured values while it has had no outage."""
+    estimates, components = known.estimates, known.platform.member_positions[service]
+    table, groups = estimates.components, estimates.groups
+    failures, uptime, downtime = (
+        groups.sums(each.astype(float))[groups.of[components]]
+        for each in (table.failures, table.uptime, table.downtime)
+    )
+    seen = (failures > 0) & (uptime > 0) & (downtime > 0)
+    mtbf = np.divide(uptime, failures, out=estimates.failing.believed[components], where=seen)
+    mttr = np.divide(downtime, failures, out=estimates.repairing.believed[components], where=seen)
+    rng = generator_for(service)
+    return Outcomes(known, service, simulate_textbook(mtbf, mttr, horizon, rng), rng).quantiles(
+        horizon, LEVELS
+    )
+
+
+def _own_history(known: Knowledge, service: str, past: Downtime, horizon: float) -> Floats:
+    """Take the quantiles of the service's downtime in overlapping past windows of observed time."""
+    watched = known.observed_for(service).clip(-np.inf, known.now)
+    length, past = watched.seconds(), past.within(watched)
+    window = min(horizon, length)
+    if not window:
+        return np.zeros(len(LEVELS))
+    packed = Downtime(watched.seconds_before(past.starts), watched.seconds_before(past.ends), past.shares)
+    count = min(1 + int(_PAST_WINDOWS_A_HORIZON * (length - window) / window), _MOST_PAST_WINDOWS)
+    starts = np.linspace(0.0, length - window, count)
+    totals = packed.seconds_before(starts + window) - packed.seconds_before(starts)
+    return np.quantile(totals, LEVELS) * (horizon / window)
+
+
+METHODS: Mapping[str, Callable[[Knowledge, str, Downtime, float], Floats]] = {
+    "availd": _availd,
+    "textbook": _textbook,
+    "own_history": _own_history,
+}

@@ -1,0 +1,85 @@
+"""A service's downtime to come, and the chance that it breaks its SLA, from simulated futures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from ...estimators.downtime import NO_DOWNTIME, Downtime
+from ...estimators.futures import simulate
+from ...estimators.intervals import NEVER, Floats, Intervals
+from ..engine.knowledge import Knowledge
+from .learned import habits_of
+from .outcomes import Outcomes
+from .seeds import generator_for
+
+LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+@dataclass(frozen=True, slots=True)
+class Budget:
+    remaining_seconds: float
+    """What is left now. It is negative once overspent."""
+    counted: Intervals
+    """The time to come whose downtime spends it. In a calendar window, it ends with the window."""
+    expiring: Downtime = NO_DOWNTIME
+    """In a rolling window, the past downtime that has spent budget, and gives it back as it ages out."""
+    window_seconds: float | None = None
+    """Of a rolling window. A breach is then an overspent budget at any time within one window from now."""
+
+
+@dataclass(frozen=True, slots=True)
+class Forecast:
+    horizon_seconds: float
+    quantiles: Mapping[float, float]
+    """Seconds of downtime over the horizon, at each of `LEVELS`."""
+    breach_probability: float | None
+
+
+def forecast(knowledge: Knowledge, service: str, horizon: float, budget: Budget | None) -> Forecast:
+    now, rng = knowledge.now, generator_for(service)
+    counted = budget.counted.clip(now, now + (budget.window_seconds or inf)) if budget else NEVER
+    counted = Intervals(counted.starts - now, counted.ends - now)
+    futures = simulate(
+        knowledge.estimates,
+        habits_of(knowledge.estimates),
+        knowledge.platform.member_positions[service],
+        _last_outages(knowledge, service),
+        max([horizon, *counted.ends[-1:].tolist()]),
+        rng,
+    )
+    outcomes = Outcomes(knowledge, service, futures, rng)
+    return Forecast(
+        horizon,
+        dict(zip(LEVELS, outcomes.quantiles(horizon, LEVELS).tolist(), strict=True)),
+        _breach_probability(outcomes, budget, counted, now) if budget else None,
+    )
+
+
+def _breach_probability(outcomes: Outcomes, budget: Budget, counted: Intervals, now: float) -> float:
+    if budget.remaining_seconds < 0:
+        return 1.0
+    window_start = now - (budget.window_seconds or 0.0)
+    expiring = budget.expiring.clip(window_start, now)
+
+    def allowed(times: Floats | float) -> Floats:
+        return budget.remaining_seconds + expiring.seconds_before(window_start + times)
+
+    breached = outcomes.totals(counted) > allowed(budget.window_seconds or 0.0)
+    future, times, so_far = outcomes.running_totals(counted)
+    breached[future[so_far > allowed(times)]] = True
+    return float(breached.mean())
+
+
+def _last_outages(knowledge: Knowledge, service: str) -> Floats:
+    """Return each component's open outage of any kind, or else its last failure, from the present."""
+    outages, rows = knowledge.history.timeline.outages, []
+    for position in knowledge.platform.member_positions[service].tolist():
+        member = knowledge.members[position]
+        own = outages.get(member.name, NEVER)
+        last = member.exposure.failures if own.open_since is None else own
+        rows.append((last.starts[-1], last.ends[-1]) if last else (-inf, -inf))
+    # A sender's clock may run a little ahead of the present.
+    table = np.array(rows) - knowledge.now
+    return np.where(table < inf, np.minimum(table, 0.0), inf)

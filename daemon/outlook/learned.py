@@ -1,0 +1,28 @@
+"""What is learned once for all services, and kept for as long as the estimates that it came from."""
+
+from collections.abc import Callable
+from threading import Lock
+from typing import TypeVar
+from weakref import WeakKeyDictionary
+
+from ...estimators.habits import learn_habits
+from ...estimators.rates import Estimates
+from ...estimators.surges import find_surges
+
+T = TypeVar("T")
+
+
+def _once(learn: Callable[[Estimates], T]) -> Callable[[Estimates], T]:
+    results, lock = WeakKeyDictionary[Estimates, T](), Lock()
+
+    def remembered(estimates: Estimates) -> T:
+        with lock:
+            if estimates not in results:
+                results[estimates] = learn(estimates)
+            return results[estimates]
+
+    return remembered
+
+
+habits_of = _once(learn_habits)
+surges_of = _once(find_surges)

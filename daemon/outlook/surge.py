@@ -1,0 +1,42 @@
+"""A recent sharp rise in failures among a service's components."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...estimators.rates import Rates, with_residual
+from .. import wording
+from ..engine.knowledge import Knowledge
+from .learned import surges_of
+
+
+@dataclass(frozen=True, slots=True)
+class Surge:
+    before: Rates
+    recent: Rates
+    cause: str
+    since: float
+
+
+def surge(knowledge: Knowledge, service: str) -> Surge | None:
+    """Return the service's rates before and after all present rises, and name the largest of them."""
+    estimates, components = knowledge.estimates, knowledge.platform.member_positions[service]
+    surges, groups = surges_of(estimates), estimates.groups.of[components]
+    in_class = surges.of_groups.factor[groups] > 1
+    if not in_class.any() and not (surges.of_components.factor[components] > 1).any():
+        return None
+    mttr, residual = estimates.repairing.means[components], estimates.residual[components]
+    before, recent = (with_residual(mtbf, mttr, residual) for mtbf in surges.mtbf(estimates, components))
+    worst = np.argmax(np.where(recent.mtbf != before.mtbf, recent.unavailability - before.unavailability, -1))
+    if in_class[worst]:
+        rises, index = surges.of_groups, groups[worst]
+        subject = f"class {estimates.classes.names[index]}"
+    else:
+        rises, index = surges.of_components, components[worst]
+        subject = estimates.components.names[index]
+    since, factor = float(rises.since[index]), float(f"{rises.factor[index]:.2g}")
+    cause = (
+        f"{subject} is failing {factor:,.12g} times as often as before, "
+        f"over the last {wording.duration(knowledge.now - since)}"
+    )
+    return Surge(before, recent, cause, since)
