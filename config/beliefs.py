@@ -52,7 +52,7 @@ def pool(members: Sequence[ResolvedBelief], weight: float) -> ResolvedBelief:
 
 
 def _times(stated: Stated) -> tuple[float, float]:
-    mtbf, mttr, availability = stated
+    mtbf, mttr, availability = stated.mtbf, stated.mttr, stated.availability
     if mtbf and mttr:
         if availability and abs(float(_odds_down(availability)) * mtbf / mttr - 1) > _AGREEMENT:
             raise BadValueError(

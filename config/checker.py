@@ -20,6 +20,10 @@ class Checker:
         self._document = document
         self._dropped = dropped
         self._damaged = {path[:length] for path in dropped for length in range(1, len(path) + 1)}
+        self.network_is_sound = not any(
+            path[0] == "components" and path[2:] in ((), ("connects",), ("provides",)) for path in dropped
+        )
+        """False once a link or provider is reported, since paths would then seem faulty too."""
         self._problems = problems
         self._alike: Counter[object] = Counter()
         self._suggestion_work = 0

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from .fields import NOT_EMPTY, Keyword, Name, Several
+from .fields import NOT_EMPTY, FormatName, Keyword, Name, Several
 from .problems import BadValueError, ConfigError, Problem, quoted
 from .section import Section
 from .text import decode_text
@@ -26,7 +26,7 @@ class Secret(Section):
     @model_validator(mode="before")
     @classmethod
     def _refuse_inline(cls, written: Any) -> Any:
-        if isinstance(written, str):
+        if isinstance(written, str) or (isinstance(written, dict) and [*written.values()] == [None]):
             raise BadValueError("a secret cannot stand in the file", "write {env: VARIABLE} or {file: PATH}")
         return written
 
@@ -122,15 +122,22 @@ class Sasl(Section):
     password: Secret
 
 
+def _not_left_empty(written: Any, info: ValidationInfo) -> Any:
+    if written is None and info.context:
+        raise BadValueError("left empty, this may mean on or off", "write {} to use TLS, or remove the key")
+    return written
+
+
 class Kafka(Section):
     bootstrap_servers: Annotated[Several[Annotated[str, AfterValidator(_broker)]], NOT_EMPTY]
-    topics: Annotated[dict[Annotated[str, AfterValidator(_topic)], Name], NOT_EMPTY]
+    topics: Annotated[dict[Annotated[str, AfterValidator(_topic)], FormatName], NOT_EMPTY]
     """Each topic's format."""
     group_id: Name = "availd"
     """The group under which offsets are committed, for lag tools."""
     publish_topic: str | None = None
     """One of `topics`, in the native format. Events taken over HTTP go there, for every replica."""
-    tls: Tls | None = None
+    tls: Annotated[Tls | None, BeforeValidator(_not_left_empty)] = None
+    """Connect with TLS. `{}` is enough for a broker that the system trusts."""
     sasl: Sasl | None = None
 
 

@@ -10,13 +10,13 @@ from pydantic import (
     BeforeValidator,
     Field,
     GetCoreSchemaHandler,
-    GetJsonSchemaHandler,
     ValidationInfo,
     WithJsonSchema,
 )
 from pydantic_core import core_schema
 
 from .document import spelled
+from .formats import BUILT_IN_FORMATS
 from .limits import MAX_NAME_LENGTH
 from .problems import BadValueError, quoted, suggest
 from .section import Reading
@@ -113,17 +113,11 @@ class Keyword:
         return core_schema.no_info_before_validator_function(choose, handler(source))
 
 
-class _OrOne:
-    """Marks a list whose only item may stand without brackets."""
-
-    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
-        return core_schema.no_info_before_validator_function(
-            lambda value: (value,) if isinstance(value, str | dict) else value, handler(source)
-        )
-
-    def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
-        array = handler(schema)
-        return {"anyOf": [array, array["items"]]}
+def _as_list(value: Any) -> Any:
+    """Let a list's only item stand without brackets."""
+    if isinstance(value, str) and ", " in value:
+        raise BadValueError("this list has no brackets", "write [one, other]")
+    return (value,) if isinstance(value, str | dict) else value
 
 
 def _not_empty(values: Any) -> Any:
@@ -133,12 +127,13 @@ def _not_empty(values: Any) -> Any:
 
 
 NOT_EMPTY = AfterValidator(_not_empty)
-Several = Annotated[tuple[Item, ...], _OrOne()]
+Several = Annotated[tuple[Item, ...], BeforeValidator(_as_list)]
 
-Name = Annotated[
-    str, AfterValidator(_checked_name), WithJsonSchema({"type": ["string", "number", "boolean"]})
-]
+Name = Annotated[str, AfterValidator(_checked_name)]
 Names = Several[Name]
+FormatName = Annotated[
+    Name, AfterValidator(lambda name: name.lower() if name.lower() in BUILT_IN_FORMATS else name)
+]
 
 Duration = Annotated[float, _from_text(_span), WithJsonSchema(_DURATION)]
 Delay = Annotated[float, _from_text(parse_duration), WithJsonSchema(_DURATION)]

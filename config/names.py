@@ -14,7 +14,10 @@ class Resolution:
 
 
 class NameResolver:
-    """Tries the exact name, aliases, the patterns in order, and a unique name in other case or spacing."""
+    """Tries names and aliases, then the same in other case or spacing, and then the patterns in order.
+
+    Patterns come last, so that a catch-all does not adopt `S1` beside a configured `s1`.
+    """
 
     def __init__(self, config: Config) -> None:
         self._patterns = config.patterns
@@ -26,23 +29,19 @@ class NameResolver:
             self._loose[key] = name if self._loose.get(key, name) == name else None
 
     def resolve(self, platform_name: str) -> Resolution | None:
-        if component := self._exact.get(platform_name):
+        if component := self._configured(platform_name):
             return Resolution(component)
         if len(platform_name) > MAX_TEXT_LENGTH:
             return None
-        name = platform_name.strip()
         for pattern in self._patterns:
-            target = pattern.apply(name)
+            target = pattern.apply(platform_name.strip())
             if target is None:
                 continue
             if component := self._configured(target):
                 return Resolution(component)
             if pattern.class_name and self._adoptable(target):
-                # A catch-all must not adopt `S1` beside a configured `s1`.
-                component = self._configured(name)
-                return Resolution(component) if component else Resolution(target, pattern.class_name)
-        component = self._configured(name)
-        return Resolution(component) if component else None
+                return Resolution(target, pattern.class_name)
+        return None
 
     def _configured(self, name: str) -> str | None:
         return self._exact.get(name) or self._loose.get(_loosely(name))

@@ -85,7 +85,7 @@ def _components(graph: Any, network: NetworkFile) -> Iterator[_Described]:
         if count > 1:
             raise BadValueError(f"{count} nodes are named {quoted(name)}", "rename them, or add 'names: id'")
     for node, attributes in graph.nodes.items():
-        yield names[node], _keys(graph.graph.get("node_default", {}) | attributes, network.node_class)
+        yield names[node], _keys(_defaults(graph, "node_default") | attributes, network.node_class)
     # A link carries both directions, so opposite edges are one.
     links = graph.to_undirected() if graph.is_directed() else graph
     parallel: Counter[str] = Counter()
@@ -95,8 +95,13 @@ def _components(graph: Any, network: NetworkFile) -> Iterator[_Described]:
         ends = sorted((names[one], names[other]))
         name = str(attributes.get("name") or "--".join(ends)).strip()
         parallel[name] += 1
-        keys = _keys(graph.graph.get("edge_default", {}) | attributes, network.link_class)
+        keys = _keys(_defaults(graph, "edge_default") | attributes, network.link_class)
         yield name if parallel[name] == 1 else f"{name}-{parallel[name]}", keys | {"connects": ends}
+
+
+def _defaults(graph: Any, kind: str) -> dict[str, Any]:
+    defaults = graph.graph.get(kind)
+    return defaults if isinstance(defaults, dict) else {}
 
 
 def _keys(attributes: Mapping[Any, Any], class_name: str | None) -> dict[str, Any]:

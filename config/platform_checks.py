@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from .checker import RANGE_REMEDY, Checker, looks_like_range
 from .formats import BUILT_IN_FORMATS
+from .limits import MAX_PATTERNS
 from .patterns import CAPTURE
 from .problems import BadValueError, listed, quoted, suggest
 from .schema import Component, Kafka
@@ -78,10 +79,11 @@ def _check_belief(checker: Checker, name: str, class_name: str | None) -> None:
 
 def _check_link(checker: Checker, name: str, ends: tuple[str, str]) -> None:
     path = ("components", name, "connects")
-    if checker.components(path, ends):
-        for end in ends:
-            if checker.config.components[end].connects:
-                checker.fail(path, f"{quoted(end)} is a link itself", "connect two nodes")
+    known = checker.components(path, ends)
+    links = [end for end in ends if known and checker.config.components[end].connects]
+    for end in links:
+        checker.fail(path, f"{quoted(end)} is a link itself", "connect two nodes")
+    checker.network_is_sound &= known and not links
 
 
 def _cycles(depends_on: Mapping[str, Sequence[str]]) -> Iterator[list[str]]:
@@ -117,6 +119,9 @@ def _check_aliases(checker: Checker) -> None:
 
 
 def _check_patterns(checker: Checker) -> None:
+    if len(checker.config.patterns) > MAX_PATTERNS:
+        remedy = "use aliases for single names, and {1} to map many names with one pattern"
+        checker.fail(("patterns",), f"there are more than {MAX_PATTERNS:,} patterns", remedy)
     for index, pattern in enumerate(checker.config.patterns):
         path = ("patterns", index)
         if pattern.class_name is None:

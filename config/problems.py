@@ -64,9 +64,14 @@ class Problems:
     def __bool__(self) -> bool:
         return bool(self._found)
 
+    @property
+    def full(self) -> bool:
+        return len(self._found) >= MAX_PROBLEMS
+
     def add(self, place: Place, message: str, remedy: str) -> None:
-        self._found[Problem(*place, message, remedy)] = None
-        if len(self._found) >= MAX_PROBLEMS:
+        if not self.full:
+            self._found[Problem(*place, message, remedy)] = None
+        if self.full:
             last = Problem(place.file, 0, f"stopped after {MAX_PROBLEMS} errors", "mend these and try again")
             raise ConfigError([*self.error().problems, last])
 

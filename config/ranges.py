@@ -14,16 +14,16 @@ def expand_ranges(section: Block, problems: Problems, budget: Budget) -> Block:
     A faulty range is fatal, since all that refers to its names would be reported too.
     """
     expanded = Block(section.place)
-    for key, value in section.items():
-        place = section.places[key]
-        try:
+    key = ""
+    try:
+        # Everything is counted first, so that a slip of the finger is refused before it fills the memory.
+        for key, value in section.items():
             written, size = _sizes(value)
-            if (count := _count(key)) * size > written:
-                # Counted first, so that a slip of the finger is refused before it fills the memory.
-                budget.spend_values(count * (size + 1) - written - 1, place)
-            _put(expanded, key, value, place, {}, problems)
-        except BadValueError as error:
-            raise problems.fatal(place, f"{quoted(key)}: {error.message}", error.remedy) from None
+            budget.spend_values(_count(key) * (size + 1) - (written + 1), section.places[key])
+        for key, value in section.items():
+            _put(expanded, key, value, section.places[key], {}, problems)
+    except BadValueError as error:
+        raise problems.fatal(section.places[key], f"{quoted(key)}: {error.message}", error.remedy) from None
     return expanded
 
 

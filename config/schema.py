@@ -18,6 +18,7 @@ from .fields import (
     Delay,
     Duration,
     DurationOrNone,
+    FormatName,
     Instant,
     Name,
     Names,
@@ -26,7 +27,7 @@ from .fields import (
     Zone,
 )
 from .formats import FormatSettings
-from .limits import MAX_PATTERNS
+from .links import Links
 from .maintenance import MaintenanceWindow
 from .patterns import NamePattern
 from .problems import BadValueError, quoted
@@ -183,8 +184,8 @@ class Config(Section):
     estimation: Estimation = Estimation.model_construct()
     forecast_horizon: Duration = 30 * DAY
     kafka: Kafka | None = None
-    formats: dict[Name, Annotated[FormatSettings, BeforeValidator(partial(tidied, FormatSettings))]] = Field(
-        default_factory=dict
+    formats: dict[FormatName, Annotated[FormatSettings, BeforeValidator(partial(tidied, FormatSettings))]] = (
+        Field(default_factory=dict)
     )
     """Settings of built-in event formats, and formats of your own."""
     http: Http = Http.model_construct()
@@ -192,7 +193,7 @@ class Config(Section):
     alerts: Alerts = Field(default_factory=dict)
     metrics: Metrics = Metrics.model_construct()
     retention: Retention = Retention.model_construct()
-    patterns: Annotated[Several[NamePattern], Field(max_length=MAX_PATTERNS)] = ()
+    patterns: Several[NamePattern] = ()
     """For names in events that are no component or alias. The first that fits is used."""
     max_adopted: Count = 10_000
     """The most components that patterns may adopt."""
@@ -218,6 +219,14 @@ class Config(Section):
             if component.class_name in members:
                 members[component.class_name].append(name)
         return members
+
+    @cached_property
+    def links(self) -> Links:
+        entries = self.components.items()
+        return Links(
+            {name: entry.connects for name, entry in entries if entry.connects},
+            {name: entry.provides for name, entry in entries if entry.provides},
+        )
 
     def belief(self, component: str) -> ResolvedBelief:
         """Return what is believed of a component before any event."""

@@ -1,15 +1,17 @@
 """The base of every mapping in the schema."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from os.path import expanduser
 from pathlib import Path
-from typing import Any
+from types import NoneType
+from typing import Any, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationInfo, model_validator
 
 from .document import Block, spelled
-from .problems import Problems, nearest, quoted, suggest
+from .problems import BadValueError, Problems, nearest, quoted, suggest
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,9 +32,11 @@ class Section(BaseModel):
 
 
 def tidied(section: type[BaseModel], written: Any, info: ValidationInfo) -> Any:
-    """Respell and check the keys, drop those left empty, and anchor paths at the file that names them."""
+    """Respell and check the keys, default those left empty, and anchor paths at the file that names them."""
     if not isinstance(info.context, Reading):
         return written
+    if info.context.problems.full:
+        return {}
     if not isinstance(written, Block):
         return {} if written is None else written
     keys = keys_of(section)
@@ -40,24 +44,27 @@ def tidied(section: type[BaseModel], written: Any, info: ValidationInfo) -> Any:
         mend_keys(written, keys, info.context.problems)
     tidy = {}
     for key, value in written.items():
-        if value is None or key not in keys:
+        if value is None and NoneType not in get_args(keys[key]):
             continue
-        if key.endswith("file") and isinstance(value, str) and value:
+        if key.endswith("file") and isinstance(value, str):
+            if not value or not value.isprintable():
+                raise BadValueError(f"{quoted(value)} is not a path", "name a file", key=key)
             value = beside(written.places[key].file, value)
         tidy[key] = value
     return tidy
 
 
 @cache
-def keys_of(section: type[BaseModel]) -> dict[str, None]:
-    return dict.fromkeys(field.alias or name for name, field in section.model_fields.items())
+def keys_of(section: type[BaseModel]) -> dict[str, Any]:
+    """Return each key as it is written, with its type."""
+    return {field.alias or name: field.annotation for name, field in section.model_fields.items()}
 
 
 def beside(file: str, path: str) -> Path:
     return Path(file).parent / expanduser(path)  # noqa: PTH111 - Path.expanduser raises for an unknown user
 
 
-def respell(block: Block, keys: dict[str, None], problems: Problems) -> None:
+def respell(block: Block, keys: Collection[str], problems: Problems) -> None:
     """Give those of `keys` that are written in another letter case their proper spelling."""
     proper = {key.replace("_", ""): key for key in keys}
     for key in [key for key in block if key not in keys]:
@@ -69,16 +76,23 @@ def respell(block: Block, keys: dict[str, None], problems: Problems) -> None:
             block.rename(key, meant)
 
 
-def mend_keys(block: Block, keys: dict[str, None], problems: Problems) -> None:
+def mend_keys(block: Block, keys: Collection[str], problems: Problems) -> None:
+    """Report unknown keys, and read on as if they were right, to find the errors below them and no others."""
     respell(block, keys, problems)
     for key in [key for key in block if key not in keys]:
-        word, colon, _ = key.partition(":")
-        remedy = "put a space after the colon" if colon else suggest(key, keys)
         # What follows a colon is a value, which may be a secret.
-        problems.add(block.places[key], f"unknown key {quoted(word + colon)}", remedy)
-        # Reading on as if it were spelt right finds the errors below it, and none that it alone causes.
-        meant = nearest(key, keys)
-        if meant and meant not in block and not colon:
-            block.rename(key, meant)
-        else:
-            del block[key]
+        word, colon, value = key.partition(":")
+        meant, remedy = _meant(word, tuple(keys))
+        place = block.places[key]
+        problems.add(
+            place, f"unknown key {quoted(word + colon)}", "put a space after the colon" if colon else remedy
+        )
+        written = block.pop(key)
+        if meant and meant not in block:
+            block.put(meant, value or written, place)
+
+
+@lru_cache(maxsize=256)
+def _meant(word: str, keys: tuple[str, ...]) -> tuple[str | None, str]:
+    """Cached, since a range repeats one slip thousands of times."""
+    return nearest(word, keys), suggest(word, keys)

@@ -1,17 +1,24 @@
 """Checks of each service against the components."""
 
-from functools import cached_property
 from itertools import pairwise
 
 from .checker import Checker
 from .document import KeyPath
+from .links import Links
 from .problems import quoted, suggest
-from .schema import ChainService, CnfChainService, Config, PathService, SharedBackupService
+from .schema import ChainService, CnfChainService, PathService, SharedBackupService
+from .services import Alerts
+
+_PLATFORM_ALERTS = ("AvaildFeedSilent", "AvaildFaultStale")
 
 
 def check_services(checker: Checker) -> None:
-    network = _Network(checker.config)
+    _check_thresholds(checker, ("alerts",), checker.config.alerts)
     for name, service in checker.config.services.items():
+        path = ("services", name, "alerts")
+        _check_thresholds(checker, path, service.alerts)
+        for alert in service.alerts.keys() & _PLATFORM_ALERTS:
+            checker.fail((*path, alert), "this alert is about the whole platform", "set it at the top level")
         match service:
             case ChainService():
                 _check_chain(checker, name, service)
@@ -20,7 +27,14 @@ def check_services(checker: Checker) -> None:
             case SharedBackupService():
                 _check_shared_backup(checker, name, service)
             case PathService():
-                _check_path(checker, name, service, network)
+                _check_path(checker, name, service, checker.config.links)
+
+
+def _check_thresholds(checker: Checker, path: KeyPath, alerts: Alerts) -> None:
+    settings = alerts.get("AvaildBreachLikely")
+    if settings and settings.threshold and settings.threshold >= 1:
+        message = f"a probability is never above {settings.threshold:g}"
+        checker.fail((*path, "AvaildBreachLikely", "threshold"), message, "write one such as 50% or 0.5")
 
 
 def _check_chain(checker: Checker, name: str, service: ChainService) -> None:
@@ -83,53 +97,16 @@ def _check_shared_backup(checker: Checker, name: str, service: SharedBackupServi
         )
 
 
-class _Network:
-    """Built only if there is a path, and then once for all."""
-
-    def __init__(self, config: Config) -> None:
-        self._components = config.components
-
-    @cached_property
-    def providers(self) -> dict[str, list[str]]:
-        providers: dict[str, list[str]] = {}
-        for name, component in self._components.items():
-            for function in component.provides:
-                providers.setdefault(function, []).append(name)
-        return providers
-
-    @cached_property
-    def neighbours(self) -> dict[str, set[str]]:
-        """Of each node, its links and the nodes at their other ends."""
-        neighbours: dict[str, set[str]] = {}
-        for name, component in self._components.items():
-            for one, other in (component.connects, component.connects[::-1]) if component.connects else ():
-                neighbours.setdefault(one, set()).update((name, other))
-                neighbours.setdefault(name, set()).add(one)
-        return neighbours
-
-    @cached_property
-    def islands(self) -> dict[str, str]:
-        """For each component, one name that all it is connected to share."""
-        islands: dict[str, str] = {}
-        for start in self._components:
-            waiting = [start]
-            while waiting:
-                if (name := waiting.pop()) not in islands:
-                    islands[name] = start
-                    waiting += self.neighbours.get(name, ())
-        return islands
-
-
-def _check_path(checker: Checker, name: str, service: PathService, network: _Network) -> None:
+def _check_path(checker: Checker, name: str, service: PathService, links: Links) -> None:
     path = ("services", name)
     named = [((*path, "source"), service.source), ((*path, "destination"), service.destination)]
     named += [((*path, "route", index), hop) for index, hop in enumerate(service.route or ())]
     unknown = [member for place, member in named if not checker.component(place, member)]
-    if not checker.intact("components"):
+    if not checker.network_is_sound:
         return
     for index, function in enumerate(service.through):
-        if function not in network.providers:
-            remedy = suggest(function, network.providers, "name it under some component's 'provides'")
+        if function not in links.providers:
+            remedy = suggest(function, links.providers, "name it under some component's 'provides'")
             checker.fail((*path, "through", index), f"no component provides {quoted(function)}", remedy)
             unknown.append(function)
     if unknown:
@@ -138,37 +115,42 @@ def _check_path(checker: Checker, name: str, service: PathService, network: _Net
         if checker.config.components[member].connects:
             checker.fail(place, f"{quoted(member)} is a link", "name one of its ends")
     if service.route:
-        _check_route(checker, (*path, "route"), service, service.route, network)
+        _check_route(checker, (*path, "route"), service, service.route, links)
     else:
-        _check_reach(checker, path, service, network)
+        _check_reach(checker, path, service, links)
 
 
-def _check_reach(checker: Checker, path: KeyPath, service: PathService, network: _Network) -> None:
-    island, source = network.islands[service.source], quoted(service.source)
+def _check_reach(checker: Checker, path: KeyPath, service: PathService, links: Links) -> None:
+    island, source = links.island(service.source), quoted(service.source)
     remedy = "add a link, as in {connects: [one, other]}"
-    if network.islands[service.destination] != island:
+    if service.destination not in island:
         checker.fail(
             (*path, "destination"), f"no links lead from {source} to {quoted(service.destination)}", remedy
         )
     for index, function in enumerate(service.through):
-        if not any(network.islands[provider] == island for provider in network.providers[function]):
+        if island.isdisjoint(links.providers[function]):
             message = f"no links lead from {source} to a provider of {quoted(function)}"
             checker.fail((*path, "through", index), message, remedy)
 
 
 def _check_route(
-    checker: Checker, path: KeyPath, service: PathService, route: tuple[str, ...], network: _Network
+    checker: Checker, path: KeyPath, service: PathService, route: tuple[str, ...], links: Links
 ) -> None:
     if route[0] != service.source:
         checker.fail(path, f"the route starts at {quoted(route[0])}", f"start at {quoted(service.source)}")
     if route[-1] != service.destination:
         checker.fail(path, f"the route ends at {quoted(route[-1])}", f"end at {quoted(service.destination)}")
     for index, (one, other) in enumerate(pairwise(route), 1):
-        if other not in network.neighbours.get(one, ()):
+        if other not in links.neighbours(one):
             checker.fail(
                 (*path, index),
                 f"no link joins {quoted(one)} and {quoted(other)}",
                 "list every node on the way, or add the link",
+            )
+    for index, (before, hop, after) in enumerate(zip(route, route[1:], route[2:], strict=False), 1):
+        if before == after and checker.config.components[hop].connects:
+            checker.fail(
+                (*path, index), f"the route turns back within the link {quoted(hop)}", "name its far end next"
             )
     waiting = list(reversed(service.through))
     for hop in route:
@@ -180,5 +162,5 @@ def _check_route(
         checker.fail(
             path,
             f"the route passes no provider of {quoted(waiting[-1])}{after}",
-            f"lead it through one, such as {quoted(network.providers[waiting[-1]][0])}",
+            f"lead it through one, such as {quoted(links.providers[waiting[-1]][0])}",
         )

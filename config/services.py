@@ -150,7 +150,7 @@ class PathService(BaseService):
 def _with_known_model(written: Any, info: ValidationInfo) -> Any:
     if not isinstance(written, Block) or not isinstance(info.context, Reading):
         return written
-    respell(written, {"model": None}, info.context.problems)
+    respell(written, ["model"], info.context.problems)
     model = written.get("model")
     if not isinstance(model, str):
         raise BadValueError("the service names no model", f"add 'model' with one of: {', '.join(MODELS)}")

@@ -9,7 +9,7 @@ from functools import lru_cache
 from itertools import product
 from math import prod
 
-from .limits import MAX_RANGE
+from .limits import MAX_NAME_LENGTH, MAX_RANGE
 from .problems import BadValueError, quoted
 
 Indices = Mapping[str, str]
@@ -73,7 +73,12 @@ class Template:
                 else part(indices)
                 for part in self._parts
             )
-            yield "".join(pieces), indices
+            name = "".join(pieces)
+            if len(name) > MAX_NAME_LENGTH:
+                raise BadValueError(
+                    f"{quoted(name)} is longer than {MAX_NAME_LENGTH} characters", "shorten it"
+                )
+            yield name, indices
 
 
 template = lru_cache(maxsize=4096)(Template)

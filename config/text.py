@@ -40,4 +40,5 @@ def decode_text(data: bytes) -> str:
             return data.decode("cp1252")
         except UnicodeDecodeError as error:
             offset = error.start
-    raise BadValueError(f"byte {offset} is not valid text", "save the file as UTF-8")
+    line = data[:offset].decode(encoding or "utf-8", "replace").count("\n") + 1
+    raise BadValueError(f"line {line} is not UTF-8, UTF-16 or Windows-1252 text", "save the file as UTF-8")

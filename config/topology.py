@@ -99,16 +99,14 @@ def _members(config: Config, service: Service) -> Iterable[str]:
 
 
 def _network(config: Config, service: PathService) -> set[str]:
-    """Return the route and the links between its nodes, or without a route every link and its ends."""
-    on_route = set(service.route or ())
-    names = {service.source, service.destination, *on_route}
-    for name, component in config.components.items():
-        if component.connects:
-            if not on_route or name in on_route or on_route.issuperset(component.connects):
-                names.update((name, *component.connects))
-        elif not on_route and any(function in service.through for function in component.provides):
-            names.add(name)
-    return names
+    """Return the route and the links between its nodes, or without a route all that the source reaches."""
+    if service.route is None:
+        return config.links.island(service.source)
+    route = set(service.route)
+    beside = {name for hop in route for name in config.links.neighbours(hop)}
+    return route | {
+        name for name in beside if (ends := config.components[name].connects) and route.issuperset(ends)
+    }
 
 
 def _with_dependencies(config: Config, names: Iterable[str]) -> set[str]:

@@ -13,7 +13,7 @@ from .schema import Config
 from .section import Reading
 from .values import parse_zone
 
-_MAPPING = ("expected keys and values", "write {key: value}, or indent the keys below")
+_MAPPING = ("expected keys and values", "write {{key: value}}, or indent the keys below")
 _SINGLE = ("expected a single value", "remove the list or mapping, or put the text in quotes")
 _TRUTH = ("expected true or false", "write one of them")
 _WORDINGS = {
@@ -26,7 +26,6 @@ _WORDINGS = {
     "greater_than": ("the value is too small", "write more than {gt:g}"),
     "greater_than_equal": ("the value is too small", "write at least {ge:g}"),
     "less_than_equal": ("the value is too large", "write at most {le:g}"),
-    "too_long": ("there are {actual_length:,} entries", "keep at most {max_length:,}"),
 }
 
 

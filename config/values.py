@@ -29,6 +29,13 @@ _DURATION_PART = re.compile(r"([0-9.](?:[0-9.,_'\s]|e[+-]?[0-9])*+)([^\W\d_]+)(?
 _ISO_DURATION = re.compile(r"p((?:[0-9.,]+[ywd])*)(?:t((?:[0-9.,]+[hms])+))?")
 _YEAR_LAST = re.compile(r"[0-9]{1,2}[/.-][0-9]{1,2}[/.-][0-9]{2,4}\b")
 _YEAR_FIRST = re.compile(r"([0-9]{4})[/.-]([0-9]{1,2})[/.-]([0-9]{1,2})(?:(?:T|\s+)([0-9]{1,2})(?=:))?")
+_MONTHS = (
+    "JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE",
+    "JULY", "AUGUST", "SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER",
+)  # fmt: skip
+_MONTH = rf"(?P<month>{'|'.join(f'{name}|{name[:3]}' for name in _MONTHS)})"
+_DAY_FIRST_NAMED = re.compile(rf"(?P<day>[0-9]{{1,2}})[ -]{_MONTH}[ -](?P<year>[0-9]{{4}}),?")
+_MONTH_FIRST_NAMED = re.compile(rf"{_MONTH} (?P<day>[0-9]{{1,2}}),? (?P<year>[0-9]{{4}}),?")
 _DATE_LIKE_NUMBER = re.compile(r"20[1-9][0-9](?:[01][0-9][0-3][0-9](?:[0-9]{4}|[0-9]{6})?)?")
 _YEARS = range(1970, 2201)
 _TIME_EXAMPLE = "write it as 2026-03-01T10:00:00Z"
@@ -131,7 +138,7 @@ def _zone_names() -> dict[str, str]:
 
 
 def parse_datetime(text: str) -> datetime:
-    """Read a date that starts with the year, or an epoch number. It is naive if it names no offset."""
+    """Read a date whose order is plain, or an epoch number. It is naive if it names no offset."""
     written = text.strip().upper()
     if _DATE_LIKE_NUMBER.fullmatch(written):
         raise BadValueError(f"{quoted(text)} may be a date or an epoch time", _TIME_EXAMPLE)
@@ -156,6 +163,9 @@ def _from_epoch(number: Decimal) -> datetime:
 
 def _from_calendar(written: str) -> datetime:
     written = re.sub(r"(?<=[0-9]) ?(?:UTC|GMT|Z)$", "Z", written)
+    if named := _DAY_FIRST_NAMED.match(written) or _MONTH_FIRST_NAMED.match(written):
+        month = [name[:3] for name in _MONTHS].index(named["month"][:3]) + 1
+        written = f"{named['year']}-{month}-{named['day']}{written[named.end() :]}"
     if date := _YEAR_FIRST.match(written):
         year, month, day, hour = date.groups()
         clock, rest = f"T{hour:0>2}" if hour else "", written[date.end() :]

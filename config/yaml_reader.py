@@ -14,8 +14,10 @@ from .problems import Place, Problems, quoted
 _PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = frozenset(["", "~", "null", "Null", "NULL"])
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_FOREIGN_COMMENT = re.compile(r"^[ \t]*+(?://|/\*)", re.MULTILINE)
 _WIDE_SPACE = re.compile("[\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}]")
 _HINTS = (
+    (r"^```", "remove this Markdown fence"),
     (r"^ *\t", "indent with spaces, not tabs"),
     (r"[\w-][\[{]\d+(\.\.|-|:)\d+[\]}]", "write a range as server<1..400>"),
     (r"[:\[,-]\s*\*|\w\{\d+\}|\{\d+\}[\w.-]", 'put a pattern in quotes, as in "*.example" or "node-{1}"'),
@@ -25,13 +27,21 @@ _HINTS = (
 def read_yaml(text: str, file: str, problems: Problems, budget: Budget) -> Block:
     # Text copied from a web page is indented with spaces that YAML would take for letters.
     text = _WIDE_SPACE.sub(" ", text.removeprefix("\N{ZERO WIDTH NO-BREAK SPACE}"))
+    if text.lstrip().startswith("{"):
+        # JSON may be indented with tabs, which only libyaml allows.
+        text = text.replace("\t", " ")
+    if found := _FOREIGN_COMMENT.search(text):
+        raise problems.fatal(_place_of(found, file), "this is not a YAML comment", "start a comment with #")
     if found := _UNPRINTABLE.search(text):
-        place = Place(file, text.count("\n", 0, found.start()) + 1)
-        raise problems.fatal(place, f"control character {quoted(found[0])}", "remove it")
+        raise problems.fatal(_place_of(found, file), f"control character {quoted(found[0])}", "remove it")
     try:
         return _Reader(yaml.parse(text, _PARSER), file, problems, budget).document()
     except yaml.MarkedYAMLError as error:
         raise problems.fatal(*_syntax_problem(error, text, file)) from None
+
+
+def _place_of(found: re.Match[str], file: str) -> Place:
+    return Place(file, found.string.count("\n", 0, found.start()) + 1)
 
 
 def _syntax_problem(error: yaml.MarkedYAMLError, text: str, file: str) -> tuple[Place, str, str]:
@@ -131,7 +141,7 @@ class _Reader:
             value = self._value(event, depth)
             if value == "" and start.flow_style and _is_decimal_comma(previous, key_event):
                 block[previous_key] = f"{block.get(previous_key)},{key}"
-            elif key == "<<":
+            elif key == "<<" and not getattr(key_event, "style", None):
                 inherited += value if isinstance(value, Items) else [value]
             elif key in block:
                 first = block.places[key].line

@@ -1,0 +1,67 @@
+"""`availd check` and `availd schema`."""
+
+import os
+from collections.abc import Iterator
+
+from ...config import Config, ConfigError, load_config
+from ...config.json_schema import json_schema
+from ..engine.platform import Platform
+from ..wording import printable
+from .common import ConfigPath, warn
+
+
+def check(config_path: ConfigPath) -> None:
+    """Validate a configuration, naming file, line and remedy for every error."""
+    config = load_config(config_path)
+    warnings = [*_missing_secrets(config), *_missing_files(config), *_model_warnings(config)]
+    for warning in warnings:
+        warn(warning)
+    counts = [
+        _counted(len(config.components), "component", "components"),
+        _counted(len(config.classes), "class", "classes"),
+        _counted(len(config.services), "service", "services"),
+        *([_counted(len(warnings), "warning", "warnings")] if warnings else []),
+    ]
+    print(f"{printable(str(config_path))} is valid: {', '.join(counts)}")
+
+
+def schema() -> None:
+    """Print the configuration's JSON Schema, for editors."""
+    print(json_schema(), end="")
+
+
+def _counted(count: int, one: str, several: str) -> str:
+    return f"{count:,} {one if count == 1 else several}"
+
+
+def _missing_secrets(config: Config) -> Iterator[str]:
+    """These are warnings, since a configuration is often checked far from where it runs."""
+    kafka = config.kafka
+    secrets = {
+        "kafka.sasl.password": kafka and kafka.sasl and kafka.sasl.password,
+        "kafka.tls.key_password": kafka and kafka.tls and kafka.tls.key_password,
+        "alertmanager.token": config.alertmanager and config.alertmanager.token,
+    }
+    for key, secret in secrets.items():
+        try:
+            if secret:
+                secret.read()
+        except ConfigError as error:
+            yield f"{key}: {error}"
+
+
+def _missing_files(config: Config) -> Iterator[str]:
+    sections = {
+        "kafka.tls": config.kafka and config.kafka.tls,
+        "http": config.http,
+        "alertmanager": config.alertmanager,
+    }
+    for name, section in sections.items():
+        for key, path in section or ():
+            if key.endswith("_file") and path and not os.access(path, os.R_OK):
+                yield f"{name}.{key}: cannot read {path}; check the file and its permissions"
+
+
+def _model_warnings(config: Config) -> Iterator[str]:
+    for name, binding in Platform(config).bindings.items():
+        yield from (f"services.{name}: {warning}" for warning in binding.warnings)
