@@ -8,9 +8,9 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import BinaryIO
 
+from ..formats.encoding import CHUNK_BYTES
 from ..formats.limits import MalformedError
 
-CHUNK_BYTES = 1 << 18
 MAX_EXPANSION = 200
 """Event files shrink 10 to 50 times under gzip, and a bomb 1,000 times."""
 EXPANSION_GRACE_BYTES = 32 << 20

@@ -22,7 +22,7 @@ from .table import read_table
 
 BATCH_EVENTS = 20_000
 _BATCH_REJECTS = 2_000
-_JSON_START = re.compile(rb'\A[\s\x1e]*+(?:\{|\[\s*+(?:[\[\]{]|\Z))|^\{\s*+"', re.MULTILINE)
+_JSON_START = re.compile(rb'\A[\s\x1e]*+(?:\{|\[\s*+(?:[\[\]{]|\Z))|^\[?\s*+\{\s*+"', re.MULTILINE)
 _SNIFFED_BYTES = 1 << 14
 
 
@@ -100,6 +100,7 @@ def _in_batches(steps: Iterable[None], pending: Batch, name: str) -> Iterator[Ba
             yield take(0)
     last = take(BATCH_EVENTS)
     if first_reject and not usable:
-        raise EventFileError(f"{first_reject.origin}: {first_reject.detail} (no row of {name} could be read)")
+        hint = "; is --format right?" if first_reject.message.lstrip().startswith(b"{") else ""
+        raise EventFileError(f"{first_reject.origin}: {first_reject.detail} (no row could be read{hint})")
     if last.events or last.rejects or last.ignored:
         yield last

@@ -43,8 +43,9 @@ def find_columns(header: tuple[str, ...], named: tuple[tuple[str, str], ...]) ->
             if found := [index for index, name in enumerate(names) if name in wanted]:
                 matches[field] = found
                 break
-    has_events = {"time", "event"} <= matches.keys() and not given.keys() & {"start", "end"}
-    if "start" in matches and not has_events:
+    # Events may have a start, for maintenance, and outages may have a timestamp and a status.
+    has_events = "time" in matches and ("event" in names or "event" in given)
+    if "start" in matches and (given.keys() & {"start", "end"} or not has_events):
         matches = {
             field: matches[field] for field in ("component", "start", "end", "fault") if field in matches
         }
@@ -69,7 +70,7 @@ class RowDecoder(NativeDecoder):
         add_frames(self, batch, frames, origin, numbered=numbered)
 
     def events(self, record: Record) -> Sequence[Event]:
-        if not self.named and "time" in record and "event" in record and "component" in record:
+        if not self.named and "time" in record and "event" in record:
             return super().events(_with_event_word(record))
         if len(record) > 1000:
             raise MalformedError("the row has more than 1,000 fields")

@@ -11,7 +11,7 @@ from typing import TextIO
 from ..batch import Batch
 from ..formats.decoder import rejection
 from ..formats.fields import Record
-from ..formats.limits import MAX_MESSAGE_BYTES, AmbiguousError, MalformedError
+from ..formats.limits import MAX_MESSAGE_BYTES, AmbiguousError, MalformedError, quoted
 from ..formats.times import proven_date_order
 from .cells import check_time_cell, clean_cell, plain_number, proven_decimal_mark, proven_habit
 from .header import HEADER_SEARCH_LINES, Header, find_header
@@ -68,15 +68,14 @@ class _Table:
         line = header.line + 1
         try:
             for row in reader:
-                if lines.exhausted:
-                    raise csv.Error
+                lines.check_row(header.delimiter)
                 cells = [clean_cell(cell) for cell in row]
                 if any(cells) and (cells[0].lstrip("\ufeff"), *cells[1:]) != header.names:
                     yield line, cells
                 line = header.line + reader.line_num + 1
         except csv.Error:
             raise EventFileError(
-                f"{self._name}:{line}: a quote is never closed, or a cell is over 128 KiB; mend the row"
+                f"{self._name}:{line}: a quote is not closed, or a cell is over 128 KiB; mend the row"
             ) from None
 
     def cells(self, fields: Iterable[str]) -> Iterator[tuple[int, str]]:
@@ -89,15 +88,23 @@ class _Table:
 
 
 class _QuoteWatch:
-    """The lines of a file. A row that arrives after they ran out had a quote that swallowed them."""
+    """The lines of a file, watched for a stray quote, which would silently swallow the rows after it."""
 
     def __init__(self, lines: Iterable[str]) -> None:
         self._lines = lines
-        self.exhausted = False
+        self._of_row: list[str] = []
 
     def __iter__(self) -> Iterator[str]:
-        yield from self._lines
-        self.exhausted = True
+        for line in self._lines:
+            self._of_row.append(line)
+            yield line
+        self._of_row.append("")  # so that a quote left open on the last line is checked too
+
+    def check_row(self, delimiter: str) -> None:
+        """Raise `csv.Error` if the row just read spans lines and is not quoted by the rules."""
+        if len(self._of_row) > 1:
+            next(csv.reader(self._of_row, delimiter=delimiter, skipinitialspace=True, strict=True))
+        self._of_row.clear()
 
 
 def _native_row(header: Header, cells: list[str], mark: DecimalMark | None) -> Record:
@@ -111,6 +118,10 @@ def _native_row(header: Header, cells: list[str], mark: DecimalMark | None) -> R
     if header.date_column is not None and ":" in row["time"][:3]:
         row["time"] = f"{cells[header.date_column]} {row['time']}"
     for field, cell in row.items():
+        if "\ufffd" in cell:
+            raise MalformedError(
+                f"{field} {quoted(cell)} is not valid text; save as UTF-8, or give --encoding"
+            )
         if cell and field in _TIME_FIELDS:
             check_time_cell(cell)
         elif cell and field in NUMBER_FIELDS and row["event"].lower().startswith("request"):

@@ -32,7 +32,7 @@ _PLATFORMS: dict[str, type[PlatformDecoder]] = {
 
 def decoder_for(name: str, config: Config | None = None, times: TimeReader | None = None) -> Decoder:
     """Return the decoder of a built-in or configured format. `times` holds what a file's options say."""
-    configured: dict[str, FormatSettings] = getattr(config, "formats", {})
+    configured = config.formats if config else {}
     if name not in configured and name not in BUILT_IN_FORMATS:
         known = ", ".join(dict.fromkeys([*BUILT_IN_FORMATS, *configured]))
         raise ValueError(f"unknown format {name!r}; use one of {known}, or declare it under formats")

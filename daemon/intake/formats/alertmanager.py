@@ -47,6 +47,8 @@ class AlertmanagerDecoder(PlatformDecoder):
         failure = Failure(self.time(record, "startsAt"), self.component(record), fault)
         if status == "firing":
             return (failure,)  # Its endsAt is year 1, or only a promise to repeat.
+        if text_at(record, "endsAt")[:5] in ("", "0001-"):
+            raise MalformedError("the alert is resolved, but its endsAt does not say when; close it by hand")
         end = self.time(record, "endsAt")
         if end < failure.time:
             raise MalformedError("endsAt is before startsAt")

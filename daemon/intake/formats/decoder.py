@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import msgspec
 
 from ..batch import Batch, Reject
 from ..events import Event
-from .encoding import to_utf8
+from .encoding import CHUNK_BYTES, to_utf8
 from .fields import Record, as_record
 from .framing import Frames, check_nesting, split_messages
 from .limits import (
@@ -52,7 +53,14 @@ class Decoder(ABC):
         try:
             parsed = as_record(self.parse(message), "the message")
         except MalformedError:
-            self._add_text(batch, message, origin, numbered=False)
+            found = self._decode_text(message, origin, numbered=False)
+            if found.events or found.ignored:
+                _extend(batch, found)
+            elif found.rejects:
+                # Noise may happen to hold line breaks or commas. It is still one message.
+                batch.rejects.append(replace(found.rejects[0], message=message[:KEPT_BYTES]))
+            else:
+                batch.ignored += 1
         else:
             self._add_parsed(batch, parsed, message, origin)
 
@@ -61,7 +69,7 @@ class Decoder(ABC):
         if len(body) > MAX_BODY_BYTES:
             batch.rejects.append(rejection(_too_large(body, MAX_BODY_BYTES), body, origin))
         else:
-            self._add_text(batch, body, origin, numbered=True)
+            _extend(batch, self._decode_text(body, origin, numbered=True))
 
     def add_frames(self, batch: Batch, frames: Frames, origin: str, *, numbered: bool = True) -> None:
         for line, message in enumerate(frames.messages, frames.line):
@@ -73,14 +81,27 @@ class Decoder(ABC):
             except MalformedError as error:
                 batch.rejects.append(rejection(error, message, place))
 
-    def _add_text(self, batch: Batch, text: bytes, origin: str, *, numbered: bool) -> None:
+    def _decode_text(self, text: bytes, origin: str, *, numbered: bool) -> Batch:
+        """Decode into a batch of its own, so that a text with too many records is refused whole."""
+        found = Batch("")
+        count = 0
         try:
-            framed = _frame(text)
+            if text.count(b"}\n{") >= MAX_BATCH_LENGTH:
+                raise _too_many()
+            chunks = (text[start : start + CHUNK_BYTES] for start in range(0, len(text), CHUNK_BYTES))
+            for first_line, messages, flaw in split_messages(to_utf8(chunks)):
+                for line, message in enumerate(messages, first_line):
+                    before = len(found.events) + len(found.rejects)
+                    self.add_frames(found, Frames(line, [message], flaw), origin, numbered=numbered)
+                    # One record may give two events, as a Docker start does.
+                    count += max(1, (len(found.events) + len(found.rejects) - before) // 2)
+                    if count > MAX_BATCH_LENGTH:
+                        raise _too_many()
+            if not count and b"[" not in text:
+                raise MalformedError("the message is empty")
         except MalformedError as error:
-            batch.rejects.append(rejection(error, text, origin))
-            return
-        for frames in framed:
-            self.add_frames(batch, frames, origin, numbered=numbered)
+            return Batch("", rejects=[rejection(error, text, origin)])
+        return found
 
     def parse(self, message: bytes) -> Any:
         if len(message) > self.max_bytes:
@@ -93,8 +114,10 @@ class Decoder(ABC):
             raise MalformedError(f"not valid JSON: {cause}") from None
 
     def _add_parsed(self, batch: Batch, parsed: Any, message: bytes, origin: str) -> None:
+        empty = True
         try:
             for record in self.records(as_record(parsed, "the message")):
+                empty = False
                 try:
                     events = self.events(as_record(record, "the record"))
                 except MalformedError as error:
@@ -105,22 +128,19 @@ class Decoder(ABC):
                     batch.ignored += not events
         except MalformedError as error:
             batch.rejects.append(rejection(error, message, origin))
+        else:
+            batch.ignored += empty
 
 
 def _too_large(message: bytes, limit: int) -> OversizedError:
     return OversizedError(f"{len(message):,} bytes is more than the limit of {limit >> 20} MiB")
 
 
-def _frame(text: bytes) -> list[Frames]:
-    framed, count = [], 0
-    if text.count(b"}\n{") < MAX_BATCH_LENGTH:
-        for frames in split_messages(to_utf8([text])):
-            framed.append(frames)
-            count += len(frames.messages)
-            if count > MAX_BATCH_LENGTH:
-                break
-        else:
-            if not framed and b"[" not in text:
-                raise MalformedError("the message is empty")
-            return framed
-    raise OversizedError(f"more than {MAX_BATCH_LENGTH:,} messages at once; send smaller batches")
+def _too_many() -> OversizedError:
+    return OversizedError(f"more than {MAX_BATCH_LENGTH:,} records at once; send smaller batches")
+
+
+def _extend(batch: Batch, more: Batch) -> None:
+    batch.events += more.events
+    batch.rejects += more.rejects
+    batch.ignored += more.ignored

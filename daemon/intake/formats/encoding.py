@@ -7,6 +7,8 @@ from itertools import chain
 from ....config.text import decode_text, wide_or_marked_encoding
 from .limits import MAX_BODY_BYTES, MalformedError
 
+CHUNK_BYTES = 1 << 18
+
 
 def to_utf8(chunks: Iterable[bytes], encoding: str | None = None) -> Iterator[bytes]:
     """Yield pieces that end with a line, unless the line is longer than any message may be.
@@ -24,7 +26,7 @@ def to_utf8(chunks: Iterable[bytes], encoding: str | None = None) -> Iterator[by
         piece = piece.removeprefix(codecs.BOM_UTF8)
         if b"\r" in piece:
             piece = piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        yield piece if piece.isascii() else b"\n".join(map(_line_as_utf8, piece.split(b"\n")))
+        yield piece if _is_utf8(piece) else b"\n".join(map(_line_as_utf8, piece.split(b"\n")))
 
 
 def _transcode(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
@@ -50,6 +52,10 @@ def _whole_lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
         rest = text[end:]
     if rest:
         yield rest
+
+
+def _is_utf8(text: bytes) -> bool:
+    return text.isascii() or len(text.decode("utf-8", "ignore").encode()) == len(text)
 
 
 def _line_as_utf8(line: bytes) -> bytes:

@@ -37,8 +37,12 @@ class EtsiDecoder(PlatformDecoder):
             # An alarm that was lowered to this severity is an outage no longer.
             changed = alarm.get("alarmChangedTime")
             return (Repair(self.time(alarm, "alarmChangedTime"), "", fault),) if changed else ()
-        time = self.time(alarm, "eventTime", "alarmRaisedTime")
-        events: list[Event] = [Failure(time, component, fault) for component in self._components(alarm)]
+        times = [self.time(alarm, "eventTime", "alarmRaisedTime")]
+        # One that was lowered and raised again may still carry its first eventTime.
+        if alarm.get("alarmChangedTime") and not alarm.get("alarmClearedTime"):
+            times.append(max(times[0], self.time(alarm, "alarmChangedTime")))
+        components = self._components(alarm)
+        events: list[Event] = [Failure(time, name, fault) for time in sorted({*times}) for name in components]
         if alarm.get("alarmClearedTime"):
             events.append(Repair(self.time(alarm, "alarmClearedTime"), "", fault))
         return events

@@ -29,6 +29,11 @@ def as_record(value: object, what: str) -> Record:
     )
 
 
+def unwrap(message: Record, *keys: str) -> Record:
+    """Return the object under the first of `keys` that holds one, or else the message itself."""
+    return next((message[key] for key in keys if isinstance(message.get(key), dict)), message)
+
+
 def as_list(value: object, what: str) -> list[Any]:
     if not isinstance(value, list):
         raise MalformedError(
@@ -45,14 +50,14 @@ def as_text(value: object, what: str) -> str:
         return value.strip()
     if value is None:
         return ""
-    if isinstance(value, int):
-        return str(value).lower()
-    # 1.10 and 1e3 have lost their spelling, so they cannot stand for a name.
+    if isinstance(value, int | float):
+        return str(value).lower().removesuffix(".0")
     raise MalformedError(f"{what} is {quoted(value)}; give it as a string")
 
 
 def as_name(value: object, what: str, *, required: bool = True) -> str:
-    if isinstance(value, bool):
+    # 1.10 and 1e3 have lost their spelling, so they cannot stand for a name.
+    if isinstance(value, bool | float):
         raise MalformedError(f"{what} is {str(value).lower()}; give it as a string")
     name = as_text(value, what)
     if not name and required:

@@ -10,12 +10,13 @@ from typing import NamedTuple
 from .limits import KEPT_BYTES, MAX_BODY_BYTES, MAX_CONTAINERS, MAX_NESTING, MalformedError, OversizedError
 
 _STRING = rb'"(?:[^"\\\n]++|\\.)*+"'
-_UP_TO_BRACKET = re.compile(rb'(?:[^"{}\[\]]++|%s)*+' % _STRING)
+# After a lost quote, what lies between strings passes for one, but no punctuation follows it.
+_UP_TO_BRACKET = re.compile(rb'(?:[^"{}\[\]]++|%s(?=\s*+(?:[:,}\]]|\Z)))*+' % _STRING)
 # Editors leave byte-order marks where files were joined, and RFC 7464 puts \x1e before each message.
-_BETWEEN = re.compile(rb"(?:[\s,\x1a\x1e]++|\xef\xbb\xbf|\xc2\xa0)*+")
+_BETWEEN = re.compile(rb"(?:[\s,\x1a\x1e]++|\xef\xbb\xbf|\xc2\xa0|\[\])*+")
 _REST_OF_LINE = re.compile(rb"[^\n]*+")
-_ELEMENT = re.compile(rb"(?:%s|[^\n,\]])++" % _STRING)
-_OPEN_STRING = re.compile(rb'"[^\n]*+\Z')
+_ELEMENT = re.compile(rb'(?:%s?|[^"\n,\]])++' % _STRING)
+_OPEN_STRING = re.compile(rb'"(?:[^"\\\n]++|\\.)*+\\?\Z')
 _GLUED = re.compile(rb"\}[ \t,]*+\{")
 _CLOSER = {ord("{"): ord("}"), ord("["): ord("]")}
 _OPEN_ARRAY, _CLOSE_ARRAY = b"[]"
@@ -38,12 +39,12 @@ def check_nesting(message: bytes) -> None:
     """Refuse a message that would take a JSON parser too much stack or memory."""
     if message.count(b"{") + message.count(b"[") > MAX_NESTING and message[0] in _CLOSER:
         try:
-            _end_of_container(message, 0)
+            _end_of_container(message, 0, MAX_NESTING)
         except _BrokenError as broken:
             raise broken.error from None
 
 
-def _end_of_container(text: bytes, start: int) -> int | None:
+def _end_of_container(text: bytes, start: int, max_depth: int = MAX_CONTAINERS) -> int | None:
     """Return where the object or array at `start` ends, or None if the text ends first."""
     closers: list[int] = []
     position = previous = start
@@ -55,7 +56,7 @@ def _end_of_container(text: bytes, start: int) -> int | None:
             ):
                 raise _BrokenError(position, MalformedError("not valid JSON: the message is cut short"))
             closers.append(_CLOSER[byte])
-            if len(closers) > MAX_NESTING:
+            if len(closers) > max_depth:
                 raise _BrokenError(position, OversizedError(f"nested more than {MAX_NESTING} levels deep"))
         elif byte == closers.pop():
             if not closers:
@@ -63,7 +64,7 @@ def _end_of_container(text: bytes, start: int) -> int | None:
         elif _OPEN_STRING.match(text, position):
             return None
         else:
-            raise _BrokenError(position, MalformedError("not valid JSON: a quote or bracket is not closed"))
+            raise _BrokenError(position, MalformedError("not valid JSON: it lacks a quote, comma or bracket"))
         previous, position = position, _skip(_UP_TO_BRACKET, text, position + 1)
         if position == len(text):
             return None
@@ -86,6 +87,7 @@ def split_messages(pieces: Iterable[bytes]) -> Iterator[Frames]:
 class _Framer:
     def __init__(self) -> None:
         self._rest = b""
+        self._awaited = 0
         self._line = 1
         self._in_array = False
         self._after_break = False
@@ -94,12 +96,18 @@ class _Framer:
         """Set while the remains of a broken message are skipped."""
 
     def feed(self, piece: bytes, *, last: bool) -> Iterator[Frames]:
-        text, self._rest = self._rest + piece, b""
+        text = self._rest + piece
+        # An unfinished message is scanned again from its start, so wait until there is twice as much of it.
+        if len(text) < self._awaited and not last:
+            self._rest = text
+            return
+        self._rest = b""
         if lines := self._plain_lines(text):
             yield Frames(self._line, lines)
             self._line += text.count(b"\n")
         else:
             yield from self._scan(text, last)
+        self._awaited = min(2 * len(self._rest), MAX_BODY_BYTES)
         if last and self._in_array and not self._after_break:
             yield Frames(self._line, [b""], MalformedError("the array is never closed, so its end is lost"))
 
@@ -166,6 +174,6 @@ class _Framer:
 
 
 def _next_message(space_before: bytes, in_array: bool) -> re.Pattern[bytes]:
-    """Match the next line that opens an object and is indented no deeper than the broken message."""
+    """Match a line that opens an object no deeper than the broken one, or its neighbour in an array."""
     indent = min(len(space_before.rpartition(b"\n")[2]), 16)
-    return re.compile(rb"\n[ \t]{0,%d}\{" % indent + (rb"|\n\]" if in_array else rb"|\n\["))
+    return re.compile(rb"\n[ \t]{0,%d}\{" % indent + (rb"|\n\]|(?<=\}), ?\{" if in_array else rb"|\n\["))

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from ....config.formats import Meaning
 from ..events import Event
-from .fields import Record, as_list, as_record, fault_name, text_at
+from .fields import Record, as_list, as_record, fault_name, text_at, unwrap
 from .platform import PlatformDecoder
 
 _TIMES = (
@@ -29,9 +29,9 @@ class KubernetesDecoder(PlatformDecoder):
 
     def records(self, message: Record) -> Iterable[Any]:
         if "items" in message:
-            return as_list(message["items"] or [], "items")
+            return () if message["items"] is None else as_list(message["items"], "items")
         # A watch wraps each event in `object`, and eventrouter in `event`.
-        return (message.get("object", message.get("event", message)),)
+        return (unwrap(message, "object", "event"),)
 
     def events(self, record: Record) -> Sequence[Event]:
         if "regarding" in record:
@@ -55,7 +55,7 @@ def _faults(meaning: Meaning, reason: str, subject: Record) -> Sequence[str]:
     if reason.startswith("Node"):
         return ()  # Each pod of a node is told that it is lost, but never that it is back.
     if kind != "pod":
-        return (fault_name(f"{kind} down"),)
+        return (fault_name(f"{kind or 'object'} down"),)
     group, _, container = text_at(subject, "fieldPath").removesuffix("}").partition("{")
     if group == "spec.containers":
         return (fault_name(f"container {container}"), _NOT_STARTED)

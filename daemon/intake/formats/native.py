@@ -25,7 +25,7 @@ from .decoder import Decoder
 from .fields import Record, as_name, as_text, fault_name
 from .framing import Frames
 from .limits import MAX_FAULT_LENGTH, MAX_MESSAGE_BYTES, MAX_NAME_LENGTH, MAX_NESTING, MalformedError, quoted
-from .times import END_OF_TIME, LAST_EPOCH_SECOND, from_epoch, rfc3339
+from .times import END_OF_TIME, from_epoch, rfc3339
 
 _KINDS = "failure, repair, request, requests, takeover, heartbeat, void, maintenance, gap"
 _MAX_SECONDS = 366 * 86400.0
@@ -139,7 +139,7 @@ _Name = Annotated[str, Meta(max_length=MAX_NAME_LENGTH)]
 class _Clean(msgspec.Struct, gc=False):
     """The frequent events, spelt as documented. Whatever does not fit is read by `NativeDecoder.events`."""
 
-    time: Annotated[datetime, Meta(tz=True)] | Annotated[float, Meta(ge=0, lt=2**53)]
+    time: Annotated[datetime, Meta(tz=True)] | int | float
     component: _Name
     event: str
     fault: Annotated[str, Meta(max_length=MAX_FAULT_LENGTH)] = ""
@@ -161,13 +161,10 @@ def _read_clean(message: bytes) -> Event | None:
         return None
     try:
         clean = _decode_clean(message)
+        time = clean.time
+        time = time.timestamp() if isinstance(time, datetime) else from_epoch(time)
     except ValueError:
         return None
-    time = clean.time
-    if isinstance(time, datetime):
-        time = time.timestamp()
-    elif time >= LAST_EPOCH_SECOND or not time.is_integer():
-        time = from_epoch(time)
     component, kind = clean.component.strip(), clean.event
     if not (component and component.isprintable() and 0.0 <= time < END_OF_TIME):
         return None

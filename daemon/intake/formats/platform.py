@@ -25,8 +25,11 @@ class PlatformDecoder(Decoder):
         self._unless = {field: any_glob(patterns) for field, patterns in settings.unless.items()}
         self._wanted_condition = any_glob(settings.conditions or ["*"])
         self._ignored_condition = any_glob(settings.ignore_conditions)
-        values = {**self.default_values, **settings.values}
-        self._values: dict[str, Meaning] = {word.strip().lower(): meaning for word, meaning in values.items()}
+        self._values: dict[str, Meaning] = {
+            word.strip().lower(): meaning
+            for values in (self.default_values, settings.values)
+            for word, meaning in values.items()
+        }
 
     def selects(self, record: Record) -> bool:
         """Apply `where` and `unless`."""
@@ -59,7 +62,7 @@ class PlatformDecoder(Decoder):
         fields = self.settings.component or self.default_component
         if (name := first_present(record, fields)) is None:
             raise MalformedError(
-                f"no component: {' or '.join(fields)} is missing; the format's component can name another field"
+                f"{' or '.join(fields)} is missing; set the format's component to another field"
             )
         return as_name(name, "the component")
 

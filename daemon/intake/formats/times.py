@@ -15,7 +15,7 @@ DstChoice = Literal["earlier", "later"]
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 END_OF_TIME = 253402300800.0
 """The start of the year 10000."""
-LAST_EPOCH_SECOND = 10**11
+_LAST_EPOCH_SECOND = 10**11
 """In the year 5138. A larger number counts a smaller unit, in which it is 1973 or later."""
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -39,6 +39,9 @@ _BASIC = re.compile(r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)", re.ASCII)
 
 def from_epoch(number: float, per_second: int | None = None) -> float:
     """Read seconds, milliseconds, microseconds or nanoseconds, told apart by size unless stated."""
+    if per_second is None and 0 <= number < _LAST_EPOCH_SECOND:
+        whole = int(number)
+        return (whole * 10**6 + int((number - whole) * 1e6 + 0.5)) / 10**6
     if not 0 <= number < 1e21:
         raise MalformedError(f"the time {quoted(number)} is not between 1970 and 9999")
     return _from_ratio(*number.as_integer_ratio(), per_second)
@@ -47,7 +50,7 @@ def from_epoch(number: float, per_second: int | None = None) -> float:
 def _from_ratio(numerator: int, denominator: int, per_second: int | None = None) -> float:
     if per_second is None:
         whole, per_second = numerator // denominator, 1
-        while whole >= LAST_EPOCH_SECOND * per_second and per_second < 10**9:
+        while whole >= _LAST_EPOCH_SECOND * per_second and per_second < 10**9:
             per_second *= 1000
     denominator *= per_second
     microseconds = (2_000_000 * numerator + denominator) // (2 * denominator)

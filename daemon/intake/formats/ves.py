@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..events import Event, Heartbeat
-from .fields import Record, as_list, as_record, fault_name, lookup, text_at
+from .fields import Record, as_list, as_record, fault_name, lookup, text_at, unwrap
 from .limits import MalformedError
 from .platform import PlatformDecoder
 
@@ -21,7 +21,7 @@ class VesDecoder(PlatformDecoder):
     def records(self, message: Record) -> Iterable[Any]:
         if "eventList" in message:
             return as_list(message["eventList"], "eventList")
-        return (message.get("event", message),)
+        return (unwrap(message, "event"),)
 
     def events(self, record: Record) -> Sequence[Event]:
         header = as_record(record.get("commonEventHeader"), "commonEventHeader")

@@ -1,0 +1,41 @@
+from math import inf
+
+from support.decoding import decode, outages, refusal
+from support.platforms import nova, oslo
+
+
+def test_power_events_in_the_oslo_envelope_are_an_outage_at_the_outer_time_in_utc():
+    steps = [(0, "power_off.start"), (1, "power_off.end"), (4, "power_on.start"), (5, "power_on.end")]
+    batch = decode("nova", *(oslo(nova(minute, f"instance.{step}")) for minute, step in steps))
+    assert (outages(batch), batch.ignored) == ({"fw1": [(1, 5)]}, 2)
+
+
+def test_an_unversioned_notification_repeats_its_versioned_twin():
+    legacy = nova(0, "compute.instance.power_off.end") | {"payload": {"display_name": "fw1"}}
+    first, second = decode("nova", legacy, nova(0, "instance.power_off.end")).events
+    assert first == second
+
+
+def test_a_rebuild_repairs_only_an_instance_that_runs_afterwards():
+    rebuilds = (
+        nova(2, "instance.rebuild.end", state="stopped"),
+        nova(5, "instance.rebuild.end", state="active"),
+    )
+    assert outages(decode("nova", nova(0, "instance.power_off.end"), *rebuilds)) == {"fw1": [(0, 5)]}
+
+
+def test_a_crashed_host_is_down_while_it_is_forced_down():
+    def update(minute, forced_down, binary="nova-compute"):
+        return nova(minute, "service.update", host="c1", binary=binary, forced_down=forced_down)
+
+    batch = decode("nova", update(0, True), update(2, False, "nova-scheduler"), update(5, False))
+    assert outages(batch) == {"c1": [(0, 5)]}
+
+
+def test_the_uuid_can_name_the_component():
+    batch = decode("nova", nova(0, "instance.power_off.end"), component="payload.nova_object.data.uuid")
+    assert outages(batch) == {"0b5e": [(0, inf)]}
+
+
+def test_an_envelope_that_holds_no_json_is_rejected():
+    assert "not valid JSON" in refusal(decode("nova", {"oslo.message": "{oops"}))

@@ -1,0 +1,90 @@
+from math import inf
+
+import pytest
+
+from availd.daemon.intake.events import Heartbeat
+from support.decoding import TEN, decode, outages, refusal
+from support.platforms import ves
+
+
+def test_a_clear_with_a_new_id_and_condition_closes_the_same_problem():
+    batch = decode("ves", ves(0, "MAJOR"), ves(5, "NORMAL", alarmCondition="linkUp"), conditions="linkDown")
+    assert outages(batch) == {"fw1": [(0, 5)]}
+
+
+def test_without_a_specific_problem_the_condition_tells_alarms_apart():
+    def oran(minute, severity, condition):
+        return ves(minute, severity, specificProblem="", alarmCondition=condition)
+
+    batch = decode("ves", oran(0, "CRITICAL", "28"), oran(2, "NORMAL", "1"), oran(5, "NORMAL", "28"))
+    assert outages(batch) == {"fw1": [(0, 5)]}
+
+
+def test_one_interface_coming_back_does_not_clear_another():
+    steps = [(0, "MAJOR", "eth0"), (1, "MAJOR", "eth1"), (2, "NORMAL", "eth0"), (5, "NORMAL", "eth1")]
+    batch = decode("ves", *(ves(minute, severity, alarmInterfaceA=port) for minute, severity, port in steps))
+    assert outages(batch) == {"fw1": [(0, 5)]}
+
+
+@pytest.mark.parametrize("severity", ["WARNING", "MINOR"])
+def test_a_mild_alarm_is_ignored_unless_its_severity_is_configured(severity):
+    batch = decode("ves", ves(0, severity))
+    assert (batch.events, batch.rejects, batch.ignored) == ([], [], 1)
+    assert outages(decode("ves", ves(0, severity), severities=severity.title())) == {"fw1": [(0, inf)]}
+
+
+def test_an_alarm_lowered_to_a_warning_ends_its_outage():
+    assert outages(decode("ves", ves(0, "CRITICAL"), ves(3, "WARNING", since=0))) == {"fw1": [(0, 3)]}
+
+
+@pytest.mark.parametrize("settings", [{"conditions": "power*"}, {"ignore_conditions": "no carrier"}])
+def test_conditions_choose_the_alarms_that_count(settings):
+    assert decode("ves", ves(0, "CRITICAL"), **settings).ignored == 1
+
+
+def test_the_fields_that_pair_a_clear_with_its_alarm_can_be_chosen():
+    messages = ves(0, "MAJOR"), ves(5, "NORMAL", specificProblem="Carrier is back")
+    assert outages(decode("ves", *messages, fault="faultFields.alarmCondition")) == {"fw1": [(0, 5)]}
+
+
+def test_milliseconds_in_a_microsecond_field_give_the_same_event():
+    assert decode("ves", ves(1, "MAJOR", per_second=1000)).events == decode("ves", ves(1, "MAJOR")).events
+
+
+def test_each_event_of_a_mixed_batch_has_its_own_outcome():
+    events = [
+        ves(0, "", domain="measurement"),
+        ves(0, "DIRE"),
+        ves(0, "", domain="heartbeat"),
+        ves(1, "MAJOR"),
+    ]
+    batch = decode("ves", {"eventList": [event["event"] for event in events]})
+    assert [(type(event).__name__, event.time) for event in batch.events] == [
+        ("Heartbeat", TEN),
+        ("Failure", TEN + 60),
+    ]
+    assert batch.ignored == 1
+    assert [b"DIRE" in reject.message and b"MAJOR" not in reject.message for reject in batch.rejects] == [
+        True
+    ]
+
+
+def test_a_3gpp_alarm_is_cleared_by_its_id():
+    def standard(minute, **data):
+        return {
+            "event": ves(minute, "", domain="stndDefined")["event"] | {"stndDefinedFields": {"data": data}}
+        }
+
+    batch = decode(
+        "ves",
+        standard(0, notificationType="notifyNewAlarm", alarmId="4", perceivedSeverity="CRITICAL"),
+        standard(2, notificationType="notifyClearedAlarm", alarmId="3"),
+        standard(5, notificationType="notifyClearedAlarm", alarmId="4"),
+        standard(6, notificationType="notifyHeartbeat"),
+    )
+    assert outages(batch) == {"fw1": [(0, 5)]}
+    assert batch.events[-1] == Heartbeat(TEN + 360)
+
+
+def test_a_message_of_another_format_is_rejected_and_not_ignored():
+    assert "commonEventHeader is missing" in refusal(decode("ves", {"alerts": []}))
