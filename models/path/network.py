@@ -54,18 +54,19 @@ class Network:
             return tuple(link for hop in hops.values() for link in self.hop_links[hop])
         return self.hop_links[hops[self.number[other]]] if self.number[other] in hops else ()
 
-    def needs(self, name: str) -> list[int]:
+    def needs(self, name: str) -> tuple[int, ...]:
         """Return the position of a component, and those of all that it depends on."""
-        return [self.position[each] for each in with_dependencies([name], self.depends_on)]
+        names = with_dependencies([name], self.depends_on) if self.depends_on.get(name) else (name,)
+        return tuple(map(self.position.__getitem__, names))
 
     @cached_property
-    def node_needs(self) -> list[list[int]]:
+    def node_needs(self) -> list[tuple[int, ...]]:
         return [self.needs(node) for node in self.nodes]
 
     @cached_property
-    def link_needs(self) -> list[list[list[int]]]:
+    def link_needs(self) -> list[tuple[tuple[int, ...], ...]]:
         """For each hop, what each of its links needs."""
-        return [[self.needs(link) for link in links] for links in self.hop_links]
+        return [tuple(map(self.needs, links)) for links in self.hop_links]
 
     @cached_property
     def hubs(self) -> list[int]:
