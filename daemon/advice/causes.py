@@ -3,7 +3,7 @@
 from ..engine import status
 from ..engine.knowledge import Knowledge
 from ..engine.status import Cause as RootCause
-from .errors import binding_of
+from .scenario import binding_of
 
 
 def root_causes(knowledge: Knowledge, service: str) -> list[RootCause]:

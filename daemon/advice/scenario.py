@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from ...config.problems import quoted, suggest
 from ...estimators.intervals import Floats
 from ...estimators.rates import Rates
 from ..engine.knowledge import Knowledge
 from ..services.binding import Binding, Prediction, Situation, State, Timeline
-from .errors import binding_of
+from .errors import BadQuestionError
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,3 +49,14 @@ class Scenario:
     def likeliest_first(self, components: Iterable[str]) -> list[str]:
         unavailability = self.rates.unavailability
         return sorted(components, key=lambda name: (-unavailability[self.positions[name]], name))
+
+
+def binding_of(knowledge: Knowledge, service: str) -> Binding:
+    """Return the binding of a service that a user named."""
+    services = knowledge.config.services
+    if service not in services:
+        remedy = suggest(service, services, "name one of those under `services`")
+        raise BadQuestionError(f"unknown service {quoted(service)}; {remedy}")
+    if service not in knowledge.platform.bindings:
+        raise BadQuestionError(f"service {quoted(service)} is on another shard; ask that daemon")
+    return knowledge.platform.bindings[service]

@@ -12,8 +12,8 @@ from ...models.errors import ModelTooLargeError
 from ..engine.knowledge import Knowledge
 from ..services.binding import Progress, State
 from ..wording import timestamp
-from .errors import BadQuestionError, binding_of
-from .scenario import Scenario
+from .errors import BadQuestionError
+from .scenario import Scenario, binding_of
 from .settings import Changes, Setting
 from .window_risk import Window
 
@@ -26,7 +26,8 @@ MAX_SIMULATED = 200
 VERDICTS = ("unknown", "outage", "already_down", "interruption", "no_redundancy", "safe")
 """The worst first."""
 
-_WORK_FOR_ONE, _WORK_FOR_ALL = 100_000, 1_000_000
+_WORK_FOR_ONE, _WORK_FOR_ALL = 100_000, 500_000
+_WORK_FOR_DOWNTIME_ALONE = 5_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -144,7 +145,9 @@ class _Trial:
         if self._changed is not self.known:
             try:
                 answer["unavailability_before"] = self.known.prediction.unavailability
-                answer["unavailability"] = self._changed.prediction.unavailability
+                answer["unavailability"] = unavailability = self._changed.prediction.unavailability
+                if sla := self.known.knowledge.config.services[self.known.service].sla:
+                    answer["meets_target"] = unavailability <= float(1 - sla.target)
             except ModelTooLargeError as error:
                 answer["error"] = str(error)
         return answer
@@ -152,9 +155,12 @@ class _Trial:
     def _outlook(self, window: Window, work: float) -> dict[str, Any]:
         chance = interval = expected = None
         if self.verdict != "unknown":
-            if risk := window.risk(self.after.critical, work):
+            certain = self._certain_downtime or not self.after.up
+            if risk := window.risk(
+                self.after.critical, min(work, _WORK_FOR_DOWNTIME_ALONE) if certain else work
+            ):
                 chance, interval, expected = risk.probability, list(risk.interval), risk.expected_downtime
-            if self._certain_downtime or not self.after.up:
+            if certain:
                 chance, interval = 1.0, [1.0, 1.0]
         return {
             "outage_probability": chance,

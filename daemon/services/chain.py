@@ -9,9 +9,11 @@ from ...config.schema import ChainService, Config
 from ...estimators.downtime import Downtime
 from ...estimators.intervals import NEVER, Floats, Intervals, at_least, union
 from ...estimators.rates import Rates
-from ...models.chain import Chain, Stage
-from ...models.chain.structure import Structure
+from ...models.chain.chain import Chain
+from ...models.chain.design import Design
+from ...models.chain.structure import Stage, Structure
 from .binding import Binding, Details, Plan, Prediction, Progress, Situation, State, Timeline
+from .chain_plan import plan_changes
 
 _MOST_STAGES_NAMED = 3
 
@@ -96,7 +98,15 @@ class ChainBinding(Binding):
         return self._chain.gains(rates.unavailability)
 
     def plan(self, rates: Rates, situation: Situation, allowed: float, progress: Progress) -> Plan:
-        raise NotImplementedError
+        config, names = self._config, self.components
+        design = Design(
+            self._stages,
+            {name: config.depends_on[name] for name in names},
+            dict(zip(names, rates.unavailability.tolist(), strict=True)),
+            {name: config.cost(name) for name in names} if config.priced else None,
+        )
+        classes = {name: each for name in names if (each := config.components[name].class_name)}
+        return plan_changes(design, allowed, classes, progress)
 
     def structure(self, rates: Rates, situation: Situation) -> Details:
         return {

@@ -1,6 +1,6 @@
 """A service of stages, each of which needs enough of its lanes, on any graph of dependencies."""
 
-from .chain import Chain, ChainResult, evaluate_chain
+from .chain import ChainResult, evaluate_chain
 from .structure import Stage
 
-__all__ = ["Chain", "ChainResult", "Stage", "evaluate_chain"]
+__all__ = ["ChainResult", "Stage", "evaluate_chain"]

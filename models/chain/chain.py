@@ -80,7 +80,7 @@ class Chain:
         """Return the lower and the upper bound on a new first axis. They are equal if it is exact."""
         given = self._checked(unavailability)
         rows = given.reshape(-1, given.shape[-1])
-        circuit = self._exact or self._circuit(rows.mean(0), self._work)
+        circuit = self._exact or self._likeliest(rows.mean(0), self._work)
         return _bounds(circuit, rows).reshape(2, *given.shape[:-1])
 
     def gains(self, unavailability: ArrayLike) -> Floats:
@@ -89,7 +89,7 @@ class Chain:
         The model is linear in each component, so one pass back through the evaluation gives them all.
         """
         point = self._checked(unavailability)
-        circuit = self._exact or self._circuit(point, self._work)
+        circuit = self._circuit_for(point)
         with np.errstate(divide="ignore"):
             return np.maximum(point * circuit.slopes(point[:, None]), 0.0)
 
@@ -99,11 +99,11 @@ class Chain:
         Otherwise the value at `near` is scaled by the change in a coarser bound, or in the last resort by
         a power law with the right slopes.
         """
-        circuit = self._exact or self._circuit(near, self._work)
+        circuit = self._circuit_for(near)
         if circuit.work * len(batch) <= _BATCH_WORK:
             return _bounds(circuit, batch)[1]
         anchor = _bounds(circuit, near[None])[1, 0]
-        coarse = self._circuit(near, _SMALL_WORK)
+        coarse = self._likeliest(near, _SMALL_WORK)
         if coarse.work * len(batch) <= 2 * _BATCH_WORK:
             rough = _bounds(coarse, np.vstack((near, batch)))[1]
             return np.minimum(rough[1:] * (anchor / rough[0] if rough[0] else 1.0), 1.0)
@@ -114,6 +114,10 @@ class Chain:
         with np.errstate(over="ignore"):
             hazard = -np.log1p(-anchor)
             return -np.expm1(-hazard * growth ** (gains.sum() / (hazard * (1 - anchor))))
+
+    def work(self, near: Floats) -> float:
+        """Return about how many multiplications one evaluation takes."""
+        return self._circuit_for(near).work
 
     @cached_property
     def _exact(self) -> Circuit | None:
@@ -126,7 +130,10 @@ class Chain:
         small = len(self._structure.lanes) <= _SMALL_LANES and size <= _SMALL_LANES
         return (_shared_exact_circuit if small else _exact_circuit)(self._shape, self._reach, self._work)
 
-    def _circuit(self, near: Floats, work: float) -> Circuit:
+    def _circuit_for(self, near: Floats) -> Circuit:
+        return self._exact or self._likeliest(near, self._work)
+
+    def _likeliest(self, near: Floats, work: float) -> Circuit:
         # Rounded, so that drifting estimates keep their circuit.
         rarity = np.rint(-np.log10(np.maximum(near, 1e-20))).astype(int)
         return self._bounded(work, tuple(rarity.tolist()))
@@ -202,8 +209,10 @@ _shared_exact_circuit = lru_cache(256)(_exact_circuit)
 
 def _bounds(circuit: Circuit, rows: Floats) -> Floats:
     step = max(1, _NUMBERS_AT_ONCE // circuit.size)
-    bounds = np.empty((2, len(rows)))
     with np.errstate(divide="ignore"):
+        if 0 < len(rows) <= step:
+            return circuit.bounds(rows.T)
+        bounds = np.empty((2, len(rows)))
         for start in range(0, len(rows), step):
             bounds[:, start : start + step] = circuit.bounds(rows[start : start + step].T)
     return bounds

@@ -71,11 +71,11 @@ class Circuit:
     def bounds(self, unavailability: Floats) -> Floats:
         """Return the lower and upper bounds, (2, batch). They are equal unless states were dropped."""
         logs = np.add.reduceat(self._log_availabilities(unavailability), self._starts)
-        up, down = np.exp(logs), -np.expm1(logs)
+        up, down = np.exp(logs), np.abs(np.expm1(logs))
         bounds = down[:1].repeat(2, 0)
         for part in self._parts:
             bounds += (1.0 - bounds) * part.bounds(up, down)
-        return bounds + 0.0  # not -0.0
+        return bounds
 
     def slopes(self, unavailability: Floats) -> Floats:
         """Return the derivative of the upper bound by each input. The batch is one."""
@@ -135,7 +135,7 @@ class _Part:
 
     def bounds(self, up: Floats, down: Floats) -> Floats:
         weights, short, any_short = self._by_state(up, down)
-        kept = np.minimum(np.einsum("sb,sb->b", weights, any_short), 1.0)
+        kept = np.minimum(np.add.reduce(weights * any_short), 1.0)
         if not self._alone:
             return kept[None]
         alone = np.array([circuit.bounds(down[groups]) for groups, circuit in self._alone])
@@ -166,7 +166,7 @@ class _Part:
     def _by_state(self, up: Floats, down: Floats) -> tuple[Floats, Floats, Floats]:
         """Return each state's probability, each stage's chance of being short in it, and any stage's."""
         short = self._tallies.shortfalls(up, down)
-        return self._states.weights(up, down), short, -np.expm1(np.log1p(-short).sum(0))
+        return self._states.weights(up, down), short, -np.expm1(np.add.reduce(np.log1p(-short)))
 
 
 def _upper_bounds(weights: Floats, short: Floats, any_short: Floats, alone: Floats) -> tuple[Floats, Floats]:

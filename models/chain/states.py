@@ -18,6 +18,7 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 _WORD_BITS = 63
+_FEW_GROUPS = 10
 _MOVE_WORK, _WIDE_MOVE_WORK = 8, 60
 """What it takes to prepare one move between states: machine words, and Python's slower integers."""
 
@@ -30,6 +31,27 @@ class _Move:
     sources: Indices
     starts: Indices
     targets: Indices
+
+    @property
+    def target_of_each(self) -> Indices:
+        return self.targets.repeat(np.diff(self.starts, append=len(self.sources)))
+
+
+class _Outcomes:
+    """Every combination of a few groups at once. In a small chain, numpy's calls cost more than its sums."""
+
+    def __init__(self, states: int, moves: Sequence[_Move]) -> None:
+        self._states, self._ends_in = states, np.zeros(1, np.intp)
+        for move in moves:
+            after = np.zeros(states, np.intp)
+            after[move.sources] = move.target_of_each
+            self._ends_in = np.concatenate((self._ends_in, after[self._ends_in]))
+        failed = np.arange(len(self._ends_in)) >> np.arange(len(moves))[:, None] & 1
+        self._factors = 2 * np.array([[move.group] for move in moves]) + failed
+
+    def weights(self, up: Floats, down: Floats) -> Floats:
+        chances = np.multiply.reduce(np.concatenate((up, down), 1).take(self._factors))
+        return np.bincount(self._ends_in, chances, self._states).astype(float, copy=False)[:, None]
 
 
 class Cells:
@@ -106,21 +128,24 @@ class Cells:
         return moves
 
 
-@dataclass(frozen=True, slots=True)
 class States:
-    lost: NDArray
-    """The cells lost in each state. The first state is that nothing has failed."""
-    moves: Sequence[_Move]
+    def __init__(self, lost: NDArray, moves: Sequence[_Move]) -> None:
+        self.lost = lost
+        """The cells lost in each state. The first state is that nothing has failed."""
+        self._moves = moves
+        self._outcomes = _Outcomes(len(lost), moves) if 0 < len(moves) <= _FEW_GROUPS else None
+        self.work = len(lost) * len(moves) // 4 + sum(len(move.sources) for move in moves)
 
-    @property
-    def work(self) -> int:
-        return len(self.lost) * len(self.moves) // 4 + sum(len(move.sources) for move in self.moves)
-
-    def weights(self, up: Floats, down: Floats, arrivals: list[Floats] | None = None) -> Floats:
+    def weights(self, up: Floats, down: Floats) -> Floats:
         """Return the probabilities, (states, batch), from the groups', (groups, batch)."""
+        if self._outcomes and up.shape[1] == 1:
+            return self._outcomes.weights(up, down)
+        return self._moved(up, down)
+
+    def _moved(self, up: Floats, down: Floats, arrivals: list[Floats] | None = None) -> Floats:
         weights = np.zeros((len(self.lost), up.shape[1]))
         weights[0] = 1.0
-        for move in self.moves:
+        for move in self._moves:
             moving = weights.take(move.sources, 0)
             if arrivals is not None:
                 arrivals.append(moving[:, 0])
@@ -133,10 +158,10 @@ class States:
     def add_slopes(self, up: Floats, down: Floats, values: Floats, slopes: Floats) -> None:
         """Add the derivative of the mean of `values`, by each group's unavailability. The batch is one."""
         arrivals: list[Floats] = []
-        self.weights(up, down, arrivals)
+        self._moved(up, down, arrivals)
         values = values.copy()
-        for move, weights in zip(reversed(self.moves), reversed(arrivals), strict=True):
-            failed = values[move.targets].repeat(np.diff(move.starts, append=len(move.sources)))
+        for move, weights in zip(reversed(self._moves), reversed(arrivals), strict=True):
+            failed = values[move.target_of_each]
             sound = values[move.sources]
             slopes[move.group] += weights @ (failed - sound)
             values[move.sources] = up[move.group] * sound + down[move.group] * failed

@@ -16,6 +16,7 @@ from .states import Floats, Indices
 from .tree import DEAD, SOUND, Tree
 
 _ROW_WORK = 40
+_FEW_PRODUCTS = 36
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,7 +118,7 @@ class Tallies:
         pool = np.zeros((self._pool_size, up.shape[1]))
         lanes, *joins = self._levels
         assert lanes.groups is not None
-        pool[lanes.place] = np.concatenate((up.take(lanes.groups, 0), down.take(lanes.groups, 0)))
+        np.concatenate((up.take(lanes.groups, 0), down.take(lanes.groups, 0)), out=pool[lanes.place])
         for level in joins:
             tally = _convolved(pool.take(level.first, 0), pool.take(level.second, 0), level.width)
             if level.groups is not None:
@@ -128,7 +129,7 @@ class Tallies:
         return pool
 
     def _at_roots(self, pool: Floats) -> tuple[Floats, Floats]:
-        tails = pool.take(self._second_reversed, 0).cumsum(0).reshape(-1, pool.shape[1])
+        tails = np.add.accumulate(pool.take(self._second_reversed, 0)).reshape(-1, pool.shape[1])
         return (
             pool.take(self._first, 0).take(self._first_of, 1),
             tails.take(self._tail_of, 0).take(self._second_of, 1),
@@ -208,9 +209,19 @@ def _stacked(children: Sequence[_Child]) -> tuple[Indices, Indices]:
 
 def _convolved(first: Floats, second: Floats, width: int) -> Floats:
     """Return the tally of a sum. Its last entry holds that count and all above."""
+    if len(first) * len(second) <= _FEW_PRODUCTS:
+        products = (first[:, None] * second).reshape(len(first) * len(second), -1)
+        return _adder(len(first), len(second), width).dot(products).reshape(width, *first.shape[1:])
     total = np.zeros((len(first) + len(second) - 1, *first.shape[1:]))
     for lost, chance in enumerate(first):
         total[lost : lost + len(second)] += chance * second
     if len(total) > width:
         total[width - 1] += total[width:].sum(0)
     return total[:width]
+
+
+@cache
+def _adder(first: int, second: int, width: int) -> Floats:
+    """Return the matrix that adds each product of two entries to the count that they make."""
+    counts = np.add.outer(np.arange(first), np.arange(second)).ravel()
+    return np.eye(width)[:, np.minimum(counts, width - 1)]

@@ -55,3 +55,9 @@ def every_outcome(unavailability):
 def enumerated(stages, depends_on, unavailability):
     failed, chances = every_outcome(unavailability)
     return float(chances[is_short(stages, failed, depends_on)].sum())
+
+
+def without_repeated_lanes(stage):
+    """The configuration refuses the same lane twice."""
+    lanes = list({frozenset(lane): lane for lane in stage.lanes}.values())
+    return Stage(lanes, min(stage.need, len(lanes)))

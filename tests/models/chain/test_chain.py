@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from availd.models.chain import Chain, Stage, evaluate_chain
+from availd.models.chain import Stage, evaluate_chain
+from availd.models.chain.chain import Chain
 from availd.models.errors import ModelTooLargeError
 from support.chains import enumerated, every_outcome, is_short, lanes_lost, random_chain
 

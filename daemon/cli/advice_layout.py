@@ -1,0 +1,60 @@
+"""The headings, tables and figures that `explain` and `plan` print."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from rich.console import Console
+from rich.padding import Padding
+from rich.table import Table
+from rich.text import Text
+
+from .. import wording
+
+Document = Mapping[str, Any]
+
+
+def safe(text: str, style: str = "") -> Text:
+    return Text(wording.printable(text), style)
+
+
+def heading(out: Console, title: str, style: str = "bold") -> None:
+    out.print()
+    out.print(safe(title, style))
+
+
+def line(out: Console, text: str, style: str = "") -> None:
+    out.print(Padding.indent(safe(text, style), 2))
+
+
+def table(out: Console, columns: Sequence[str], rows: Iterable[Sequence[str | Text]]) -> None:
+    """Print indented rows. A column whose title starts with `>` holds numbers."""
+    grid = Table(box=None, pad_edge=False, header_style="dim")
+    for title in columns:
+        # Folded, since a name that is cut short could be taken for another.
+        grid.add_column(
+            title.removeprefix(">"), justify="right" if title[:1] == ">" else "left", overflow="fold"
+        )
+    for row in rows:
+        grid.add_row(*(safe(cell) if isinstance(cell, str) else cell for cell in row))
+    out.print(Padding.indent(grid, 2))
+
+
+def a_year(unavailability: float) -> str:
+    """Return the downtime in a year."""
+    seconds = unavailability * wording.YEAR
+    return "under 1 ms" if 0 < seconds < 1e-3 else wording.duration(seconds)
+
+
+def availability(unavailability: float) -> str:
+    return f"{wording.percent(unavailability)} ({a_year(unavailability)} down a year)"
+
+
+def chance(probability: float) -> str:
+    """Return two digits, as a percentage or, when it is small, as odds."""
+    if 0 < probability < 1e-4:
+        return f"1 in {float(f'{1 / probability:.2g}'):,.0f}" if probability >= 1e-12 else "under 1 in 10^12"
+    return "over 99%" if 0.995 <= probability < 1 else f"{float(f'{100 * probability:.2g}'):g}%"
+
+
+def target(ratio: float) -> str:
+    return f"{100 * ratio:.14g}%"

@@ -1,0 +1,82 @@
+"""`availd explain`: what is wrong, where a service is weak, and what would happen if."""
+
+from typing import Annotated
+
+import typer
+
+from ..intake.files import FileOptions
+from .common import (
+    AsJson,
+    BadInputError,
+    ConfigPath,
+    EventFiles,
+    StateToRead,
+    Until,
+    Url,
+    console,
+    print_json,
+    progress_bar,
+)
+from .event_files import with_file_options
+from .explain_table import print_drain, print_explanation
+
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Try another value, as in server.mttr=30m, s1.availability=99.9% or load=2x. Repeatable.",
+    ),
+]
+
+
+@with_file_options
+def explain(
+    config: ConfigPath,
+    service: Annotated[str | None, typer.Argument(help="Leave out to try --down or --set on all.")] = None,
+    down: Annotated[
+        list[str] | None, typer.Option(metavar="S1,S2", help="May these be drained now? Repeatable.")
+    ] = None,
+    window: Annotated[
+        str | None,
+        typer.Option(metavar="DURATION", help="Give the chance of an outage in this time. With --down: 1h."),
+    ] = None,
+    settings: Settings = None,
+    events: EventFiles = None,
+    until: Until = None,
+    state: StateToRead = None,
+    url: Url = None,
+    as_json: AsJson = False,
+    *,
+    file_options: FileOptions,
+) -> None:
+    """Show a service's root causes and weak points, or try draining components."""
+    if url is not None:
+        from .remote import Remote
+
+        refuse_other_sources(events, until, state)
+        query = {"service": service, "down": down, "window": window, "set": settings}
+        document = Remote(url).get("/api/v1/explain", query)
+    else:
+        from ..advice import explain as explanations
+        from ..advice.what_if import WhatIf, drain
+        from .replay import replay
+
+        what_if = WhatIf.parse(down or [], window, settings or [])
+        knowledge = replay(config, events, file_options, until, state).knowledge
+        with progress_bar("Explaining") as progress:
+            if service is None:
+                document = drain(knowledge, what_if, progress=progress)
+            else:
+                document = explanations.explain(knowledge, service, what_if)
+    if as_json:
+        print_json(document)
+    elif "service" in document:
+        print_explanation(document, console())
+    else:
+        print_drain(document, console())
+
+
+def refuse_other_sources(*sources: object) -> None:
+    if any(sources):
+        raise BadInputError("--url asks a daemon, so it does not go with --events, --until or --state")

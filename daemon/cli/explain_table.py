@@ -1,0 +1,169 @@
+"""The answers of `availd explain`, for people."""
+
+from rich.console import Console
+from rich.text import Text
+
+from ..wording import duration, listed, percent
+from .advice_layout import Document, a_year, availability, chance, heading, line, safe, table, target
+
+_ROWS = 5
+_VERDICTS = {
+    "unknown": ("unknown", "bold yellow", "Unknown: the feed is silent, so nothing is known to be up."),
+    "outage": ("outage", "bold red", "No: this causes an outage."),
+    "already_down": ("already down", "bold red", "No: a service that needs these is already down."),
+    "interruption": ("interruption", "bold yellow", "Only with a break, while a backup takes over."),
+    "no_redundancy": ("no redundancy", "yellow", "Yes, but one more failure could then cause an outage."),
+    "safe": ("safe", "green", "Yes."),
+}
+
+
+def print_explanation(document: Document, out: Console) -> None:
+    """Print the present, and then either the drain that was asked about or the weak points."""
+    out.print(
+        Text.assemble(
+            safe(f"{document['service']} is ", "bold"), _condition(document), f" at {document['time']}"
+        )
+    )
+    if document["reason"]:
+        line(out, document["reason"])
+    if causes := document["root_causes"]:
+        heading(out, "Root causes")
+        table(out, ("Component", "Class", "Since", ">For", "Faults", "Takes down"), map(_cause, causes))
+    what_if = document["what_if"]
+    if what_if and what_if["window_seconds"]:
+        out.print()
+        print_drain(what_if, out)
+        return
+    if exposed := [
+        name for name in document["critical_now"] if name not in document["single_points_of_failure"]
+    ]:
+        heading(out, "One more failure would now cause an outage", "bold yellow")
+        line(out, listed(exposed, 10))
+    _print_prediction(document, out)
+    _print_sharing(document, out)
+    _print_rankings(document, out)
+
+
+def print_drain(document: Document, out: Console) -> None:
+    services, window = document["services"], document["window_seconds"]
+    _, style, answer = _VERDICTS[document["verdict"]]
+    if document["down"]:
+        question = f"Drain {listed(document['down'], 6)} for {duration(window)}? "
+        out.print(Text.assemble(safe(question, "bold"), (answer, style)))
+    elif window:
+        out.print(safe(f"The next {duration(window)}", "bold"))
+    if document["settings"]:
+        out.print(safe(f"With {', '.join(document['settings'])}", "bold"))
+    columns = ["Service", "Verdict"]
+    columns += [">Chance of an outage", ">Expected downtime"] * bool(window)
+    columns += [">Availability before", ">After"] * bool(document["settings"])
+    if services:
+        table(out, [*columns, "Why"], (_judged(name, each, document) for name, each in services.items()))
+    if others := document["unaffected_services"]:
+        line(out, f"{others:,} {'service is' if others == 1 else 'services are'} not affected.", "dim")
+    if any(
+        each["verdict"] != "unknown" and "window" in each and each["window"]["outage_probability"] is None
+        for each in services.values()
+    ):
+        line(
+            out, "A chance that is left out was too much work: name one service, or a shorter window.", "dim"
+        )
+
+
+def _condition(document: Document) -> Text:
+    if document["up"] is None:
+        return Text("in an unknown state", "bold yellow")
+    if not document["up"]:
+        return Text("down", "bold red")
+    return Text("degraded", "bold yellow") if document["root_causes"] else Text("up", "bold green")
+
+
+def _cause(cause: Document) -> tuple[str, ...]:
+    faults = [*cause["faults"], *["(in maintenance)"] * cause["planned"]]
+    return (
+        cause["component"],
+        cause["class"] or "",
+        cause["since"],
+        duration(cause["seconds"]),
+        listed(faults),
+        listed(cause["takes_down"]),
+    )
+
+
+def _judged(name: str, service: Document, document: Document) -> list[str | Text]:
+    label, style, _ = _VERDICTS[service["verdict"]]
+    row: list[str | Text] = [name, Text("up" if label == "safe" and not document["down"] else label, style)]
+    if window := service.get("window"):
+        probability, expected = window["outage_probability"], window["expected_downtime_seconds"]
+        if probability == 0:
+            row += [f"under {chance(window['outage_probability_interval'][1])}", "-"]
+        else:
+            row.append("-" if probability is None else chance(probability))
+            row.append("-" if expected is None else duration(float(f"{expected:.2g}")))
+    if document["settings"]:
+        row += [
+            percent(service[key]) if key in service else "-"
+            for key in ("unavailability_before", "unavailability")
+        ]
+    exposed = service["new_single_points_of_failure"]
+    why = f"rests on {listed(exposed)}" if service["verdict"] == "no_redundancy" else service["reason"]
+    missed = "misses its target" if service.get("meets_target") is False else ""
+    return [*row, "; ".join(filter(None, (why, missed, service.get("error"))))]
+
+
+def _print_prediction(document: Document, out: Console) -> None:
+    what_if, unavailability = document["what_if"], document["unavailability"]
+    heading(out, f"Predicted with {', '.join(what_if['settings'])}" if what_if else "Predicted")
+    if unavailability is None:
+        line(out, f"not evaluated: {document['error']}", "red")
+        return
+    figure, wanted = availability(unavailability), document["target"]
+    if wanted is None:
+        line(out, figure)
+    elif 1 - unavailability >= wanted:
+        line(out, f"{figure}, which meets the target of {target(wanted)}", "green")
+    else:
+        line(out, f"{figure}, which misses the target of {target(wanted)}", "red")
+    if bounds := document.get("unavailability_bounds"):
+        line(out, f"This is the pessimistic bound; the other is {percent(bounds[0])}.")
+    if (
+        what_if
+        and (before := what_if["services"][document["service"]].get("unavailability_before")) is not None
+    ):
+        line(out, f"{availability(before)} without the change")
+
+
+def _print_sharing(document: Document, out: Console) -> None:
+    if sharing := document["shared_spares"]:
+        heading(out, "Spares that would fail with their primary", "bold red")
+        rows = (
+            (listed(each["shared"]), each["where"], listed(each["primaries"]), listed(each["spares"]))
+            for each in sharing[: 2 * _ROWS]
+        )
+        table(out, ("Shared", "In", "Primary", "Spare"), rows)
+        if len(sharing) > 2 * _ROWS:
+            line(out, f"and {len(sharing) - 2 * _ROWS:,} more, which --json lists", "dim")
+    heading(out, "Single points of failure")
+    line(out, listed(document["single_points_of_failure"], 10) or "none")
+
+
+def _print_rankings(document: Document, out: Console) -> None:
+    gained = (">Share", ">Saved a year if perfect")
+    if components := document["weak_components"][:_ROWS]:
+        heading(out, "Weakest components")
+        rows = ((each["component"], each["class"] or "", *_gain(each)) for each in components)
+        table(out, ("Component", "Class", *gained), rows)
+    if classes := document["weak_classes"][:_ROWS]:
+        heading(out, "Weakest classes")
+        rows = ((each["class"], f"{each['components']:,}", *_gain(each)) for each in classes)
+        table(out, ("Class", ">Components", *gained), rows)
+    if cuts := document["cut_sets"][:_ROWS]:
+        heading(out, "Likeliest minimal cut sets")
+        rows = ((listed(each["components"], 6), a_year(each["probability"])) for each in cuts)
+        table(out, ("All down at once", ">Time a year"), rows)
+    if document["cut_sets_partial"]:
+        line(out, "The search for cut sets stopped at its limit of work, so likelier ones may exist.", "dim")
+
+
+def _gain(entry: Document) -> tuple[str, str]:
+    return f"{entry['share']:.1%}", a_year(entry["gain"])

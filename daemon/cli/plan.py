@@ -1,0 +1,55 @@
+"""`availd plan`: the cheapest change that meets a target."""
+
+from typing import Annotated
+
+import typer
+
+from ...config.values import parse_target
+from ..intake.files import FileOptions
+from . import common
+from .event_files import with_file_options
+from .explain import Settings, refuse_other_sources
+from .plan_table import print_plan
+
+
+@with_file_options
+def plan(
+    config: common.ConfigPath,
+    service: Annotated[str, typer.Argument(help="The service to plan.")],
+    target: Annotated[
+        str | None, typer.Option(metavar="AVAILABILITY", help="Such as 99.999%. Default: the SLA's.")
+    ] = None,
+    settings: Settings = None,
+    events: common.EventFiles = None,
+    until: common.Until = None,
+    state: common.StateToRead = None,
+    url: common.Url = None,
+    as_json: common.AsJson = False,
+    *,
+    file_options: FileOptions,
+) -> None:
+    """Find the cheapest change that meets a target, the runners-up, and what each cost buys."""
+    wanted = None if target is None else common.parsed("--target", target, parse_target)
+    if url is not None:
+        from .remote import Remote
+
+        refuse_other_sources(events, until, state)
+        with common.progress_bar("Planning"):
+            document = Remote(url).get(
+                "/api/v1/plan", {"service": service, "target": target, "set": settings}
+            )
+        if settings and not document["settings"]:
+            raise common.BadInputError("this daemon does not plan with --set; give --state in place of --url")
+    else:
+        from ..advice import plan as plans
+        from ..advice.what_if import WhatIf
+        from .replay import replay
+
+        what_if = WhatIf.parse([], None, settings or [])
+        knowledge = replay(config, events, file_options, until, state).knowledge
+        with common.progress_bar("Planning") as progress:
+            document = plans.plan(knowledge, service, wanted, progress, what_if)
+    if as_json:
+        common.print_json(document)
+    else:
+        print_plan(document, common.console())

@@ -1,0 +1,86 @@
+"""The answer of `availd plan`, for people."""
+
+from collections.abc import Sequence
+
+from rich.console import Console
+
+from ..wording import percent
+from .advice_layout import Document, a_year, availability, chance, heading, line, safe, table, target
+
+_RUNNERS_UP = 4
+_SEARCH_FLAGS = ("proven_cheapest", "proven_best")
+
+
+def print_plan(document: Document, out: Console) -> None:
+    current, best, details = document["current"], document["best"], document["details"]
+    settings = f", with {', '.join(document['settings'])}" if document["settings"] else ""
+    out.print(safe(f"{document['service']}: target {target(document['target'])}{settings}", "bold"))
+    verdict = "meets the target" if current["meets_target"] else "misses the target"
+    line(out, f"Now {availability(current['unavailability'])} at cost {_cost(current)}, which {verdict}")
+    if best:
+        heading(out, f"Best: {best['description']}", "bold green")
+        line(out, f"{availability(best['unavailability'])} at cost {_cost(best)}")
+    else:
+        heading(out, "The target is out of reach", "bold red")
+        line(out, document["limit"] or "no change that was tried meets it")
+    if not all(details.get(flag, True) for flag in _SEARCH_FLAGS):
+        line(out, "The search was not exhaustive, so a better change may exist.", "yellow")
+    _print_options(out, "Runners-up", document["options"][1 : 1 + _RUNNERS_UP])
+    _print_options(out, "What each cost buys", document["frontier"])
+    _print_strategies(out, details)
+    if len(allocation := details.get("allocation", ())) > 1:
+        heading(out, "Best split of the present servers")
+        rows = (
+            (str(each["servers"]), str(each["functions"]), percent(each["unavailability"]))
+            for each in allocation
+        )
+        table(out, (">Servers", ">Functions", ">Availability"), rows)
+    if notes := details.get("notes"):
+        heading(out, "Notes")
+        for note in notes:
+            line(out, note)
+
+
+def _print_options(out: Console, title: str, options: Sequence[Document]) -> None:
+    if options:
+        heading(out, title)
+        rows = (
+            (
+                _cost(each),
+                percent(each["unavailability"]),
+                a_year(each["unavailability"]),
+                each["description"],
+            )
+            for each in options
+        )
+        table(out, (">Cost", "Availability", ">Down a year", "Change"), rows)
+
+
+def _print_strategies(out: Console, details: Document) -> None:
+    sizing = ("At the present size", ">Spares needed", ">Cost")
+    if placements := details.get("placements"):
+        heading(out, "Placements")
+        table(out, ("Strategy", *sizing), ((each["name"], *_sizing(each)) for each in placements))
+    if protections := details.get("protections"):
+        heading(out, "Protections")
+        rows = (
+            (
+                each["name"],
+                *_sizing(each),
+                chance(each["redirection_probability"]),
+                chance(each["decoding_probability"]),
+            )
+            for each in protections
+        )
+        table(out, ("Strategy", *sizing, ">Redirecting", ">Decoding"), rows)
+
+
+def _sizing(strategy: Document) -> tuple[str, str, str]:
+    present = percent(strategy["unavailability_at_present_size"])
+    if strategy["spares"] is None:
+        return present, "out of reach", "-"
+    return present, str(strategy["spares"]), _cost(strategy)
+
+
+def _cost(option: Document) -> str:
+    return f"{round(option['cost'], 2):,.12g}"

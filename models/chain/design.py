@@ -1,0 +1,66 @@
+"""A chain as it might be built, and the planner's allowance of work for judging such designs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from math import fsum
+
+import numpy as np
+
+from ..dependencies import DependsOn, with_dependencies
+from .chain import Chain, ChainResult
+from .states import Floats
+from .structure import Stage
+
+_DESIGN_WORK = 4e6
+_WORK_TO_PREPARE_A_COMPONENT, _WORK_TO_PREPARE_A_CHAIN = 2_000, 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    stages: Mapping[str, Stage]
+    depends_on: DependsOn
+    unavailability: Mapping[str, float]
+    prices: Mapping[str, float] | None = None
+
+    @cached_property
+    def instances(self) -> tuple[str, ...]:
+        """The components that the lanes name."""
+        lanes = (lane for stage in self.stages.values() for lane in stage.lanes)
+        return tuple(dict.fromkeys(name for lane in lanes for name in lane))
+
+    @cached_property
+    def components(self) -> tuple[str, ...]:
+        return with_dependencies(self.instances, self.depends_on)
+
+    @cached_property
+    def cost(self) -> float:
+        """The number of instances, or with prices the total of all the components."""
+        if self.prices is None:
+            return len(self.instances)
+        return fsum(self.prices[name] for name in self.components)
+
+    def prepared(self, work: float = _DESIGN_WORK) -> tuple[Chain, Floats]:
+        chain = Chain(list(self.stages.values()), self.depends_on, work=work)
+        return chain, np.array([self.unavailability[name] for name in chain.components])
+
+
+class OutOfWorkError(Exception):
+    """The allowance is spent."""
+
+
+class Allowance:
+    """Counts work and not time, so that the same question always gets the same plan."""
+
+    def __init__(self, work: float) -> None:
+        self._left = work
+
+    def evaluate(self, design: Design) -> ChainResult:
+        if self._left <= 0:
+            raise OutOfWorkError
+        chain, point = design.prepared()
+        self.spend(chain.work(point) + len(point) * _WORK_TO_PREPARE_A_COMPONENT + _WORK_TO_PREPARE_A_CHAIN)
+        return chain.evaluate(point)
+
+    def spend(self, work: float) -> None:
+        self._left -= work

@@ -1,0 +1,111 @@
+"""The simulated chance of an outage, against Markov chains solved exactly."""
+
+from itertools import product
+from math import exp
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+from availd.daemon.advice.what_if import WhatIf, drain
+from support.advice import chain_config, knowledge_of
+from support.small_platform import SMALL_PLATFORM
+
+
+def outlook(knowledge, service, down, hours):
+    what_if = WhatIf.parse(down, f"{hours}h", [])
+    return drain(knowledge, what_if, service)["services"][service]["window"]
+
+
+def pool(need, times, **down):
+    beliefs = {
+        f"c{index}": {"mtbf": f"{mtbf}h", "mttr": f"{mttr}h"} for index, (mtbf, mttr) in enumerate(times)
+    }
+    return knowledge_of(chain_config([(need, list(beliefs))], beliefs), **down)
+
+
+def first_passage(times, is_outage, start, hours):
+    """Return the chance of reaching a state of outage, with each component's (MTBF, MTTR) in hours."""
+    states = list(product((0, 1), repeat=len(times)))
+    generator = np.zeros((len(states), len(states)))
+    for row, state in enumerate(states):
+        for index, means in enumerate(() if is_outage(state) else times):
+            flipped = (*state[:index], 1 - state[index], *state[index + 1 :])
+            generator[row, states.index(flipped)] = 1 / means[state[index]]
+    reached = expm((generator - np.diag(generator.sum(1))) * hours)[states.index(start)]
+    return reached @ [is_outage(state) for state in states]
+
+
+def assert_near(window, expected, rel):
+    low, high = window["outage_probability_interval"]
+    assert window["outage_probability"] == pytest.approx(expected, rel=rel)
+    # Twice the 90% interval is 3.3 standard errors.
+    assert abs(window["outage_probability"] - expected) <= high - low <= 2 * rel * expected
+
+
+@pytest.mark.parametrize(
+    ("need", "times", "hours", "rel"),
+    [
+        (1, [(60_000, 0.1)], 1, 0.03),
+        (1, [(10, 5), (20, 8)], 24, 0.03),
+        (1, [(1000, 0.1), (2000, 0.05)], 720, 0.15),
+        (2, [(1000, 4), (5000, 1), (300, 2), (9000, 8)], 8, 0.15),
+    ],
+)
+def test_chance_from_all_up_matches_the_markov_chain_however_rare(need, times, hours, rel):
+    expected = first_passage(times, lambda state: sum(state) > len(times) - need, (0,) * len(times), hours)
+    assert_near(outlook(pool(need, times), "main", [], hours), expected, rel)
+
+
+def test_outage_that_takes_four_failures_at_once_is_right_within_a_factor_of_two():
+    times = [(1000, 1)] * 4
+    ratio = outlook(pool(1, times), "main", [], 4)["outage_probability"] / first_passage(
+        times, all, (0,) * 4, 4
+    )
+    assert 0.5 < ratio < 2
+
+
+def test_draining_the_spare_leaves_the_failure_rate_of_the_other():
+    window = outlook(pool(1, [(5000, 4), (5000, 4)]), "main", ["c1"], 2)
+    assert_near(window, 1 - exp(-2 / 5000), 0.03)
+    rate = 1 / 5000 + 1 / 4
+    hours_down = 4 / 5004 * (2 - (1 - exp(-2 * rate)) / rate)
+    assert window["expected_downtime_seconds"] == pytest.approx(3600 * hours_down, rel=0.05)
+
+
+@pytest.mark.parametrize(("age_hours", "hours_to_repair"), [(0.5, 2), (30, 30)])
+def test_what_is_down_now_is_repaired_at_its_mttr_or_as_slowly_as_it_has_been(age_hours, hours_to_repair):
+    knowledge = pool(1, [(1e7, 2), (100, 1), (100, 1)], c0=age_hours * 3600)
+    expected = first_passage([(1e7, hours_to_repair), (100, 1)], all, (1, 0), 12)
+    assert_near(outlook(knowledge, "main", ["c2"], 12), expected, 0.08)
+
+
+def test_any_function_of_a_shared_backup_group_is_an_outage_for_its_recovery_time():
+    window = outlook(knowledge_of(SMALL_PLATFORM), "pool", ["b1"], 0.5)
+    assert_near(window, 1 - exp(-4 * 0.5 / 10), 0.04)
+
+
+def test_function_that_is_already_on_a_backup_is_not_recovered_again():
+    window = outlook(knowledge_of(SMALL_PLATFORM, f1=600), "pool", [], 0.01)
+    assert window["downtime_if_nothing_changes_seconds"] == 0
+    assert_near(window, 1 - exp(-0.01 * (3 / 10 + 1 / 50)), 0.05)
+
+
+def test_pinned_path_fails_at_the_sum_of_its_rates():
+    window = outlook(knowledge_of(SMALL_PLATFORM), "pinned-path", ["l23"], 3)
+    assert_near(window, 1 - exp(-3 * (3 / 50 + 2 / 100 + 1 / 300)), 0.04)
+
+
+def test_cnf_chain_down_to_the_containers_it_needs_fails_with_any_of_them():
+    # Two slots serve 200 requests a second, and one cannot serve the 150 that come.
+    window = outlook(knowledge_of(SMALL_PLATFORM), "cnf", ["host1"], 1)
+    assert_near(window, 1 - exp(-(2 / 10 + 2 / 50 + 1 / 300)), 0.04)
+
+
+def test_outage_too_rare_to_sample_gets_an_upper_bound():
+    window = outlook(pool(1, [(1000, 1)] * 40), "main", [], 1)
+    assert window["outage_probability"] == 0 < window["outage_probability_interval"][1] < 2e-3
+
+
+def test_window_with_too_many_failures_to_simulate_has_no_chance():
+    assert outlook(pool(1, [(0.1, 0.01)] * 2), "main", [], 8000)["outage_probability"] is None
