@@ -10,7 +10,9 @@ classes:
   switch:    {mtbf: 8y, mttr: 30m, weight: 3}
   router:    {mtbf: 10y, mttr: 30m, weight: 3}
   cable:     {mtbf: 20y, mttr: 1h, weight: 3}
-  fibre:     {mtbf: 1y, mttr: 2h, weight: 3}
+  # The carrier's figures rest on many repairs, so a few short ones do not sway them.
+  fibre:     {mtbf: 4y, mttr: 2h, weight: 30}
+  leased:    {mtbf: 120d, mttr: 2h, weight: 3}
   host:      {mtbf: 300d, mttr: 40m}
   vm:        {mtbf: 40d, mttr: 12m}
   runtime:   {mtbf: 100d, mttr: 1m}
@@ -46,17 +48,17 @@ components:
   ams-host5: {class: host, depends_on: [ams-tor2]}
   ams-host6: {class: host, depends_on: [ams-tor2]}
 
-  # The network. A direct fibre joins the sites, and a second route runs through Düsseldorf.
+  # The network. A direct fibre joins the sites, and leased lines run through Düsseldorf.
   dus-pop:     {class: router}
   fra-ams:     {class: fibre, connects: [fra-gw, ams-gw]}
-  fra-dus:     {class: fibre, connects: [fra-gw, dus-pop]}
-  dus-ams:     {class: fibre, connects: [dus-pop, ams-gw]}
-  fra-uplink1: {class: cable, connects: [fra-tor1, fra-gw]}
-  fra-uplink2: {class: cable, connects: [fra-tor2, fra-gw]}
-  fra-peer:    {class: cable, connects: [fra-tor1, fra-tor2]}
-  ams-uplink1: {class: cable, connects: [ams-tor1, ams-gw]}
-  ams-uplink2: {class: cable, connects: [ams-tor2, ams-gw]}
-  ams-peer:    {class: cable, connects: [ams-tor1, ams-tor2]}
+  fra-dus:     {class: leased, connects: [fra-gw, dus-pop]}
+  dus-ams:     {class: leased, connects: [dus-pop, ams-gw]}
+  fra-uplink1: {class: fibre, connects: [fra-tor1, fra-gw]}
+  fra-uplink2: {class: fibre, connects: [fra-tor2, fra-gw]}
+  fra-peer:    {class: fibre, connects: [fra-tor1, fra-tor2]}
+  ams-uplink1: {class: fibre, connects: [ams-tor1, ams-gw]}
+  ams-uplink2: {class: fibre, connects: [ams-tor2, ams-gw]}
+  ams-peer:    {class: fibre, connects: [ams-tor1, ams-tor2]}
   fra-fw:      {class: vm, depends_on: [fra-host2], provides: firewall}
   ams-fw:      {class: vm, depends_on: [ams-host2], provides: firewall}
   fra-ipsec:   {class: vm, depends_on: [fra-host5], provides: ipsec}
@@ -201,7 +203,7 @@ services:
         containers:
           retail:   [hss-retail1, hss-retail2, hss-retail3]
           business: [hss-business1, hss-business2, hss-business3]
-    sla: {target: 99.999%, window: month}
+    sla: {target: 99.99%, window: month}
 
   enterprise-vcpe:
     model: shared_backup

@@ -12,7 +12,7 @@ from ...config import parse_config
 from ...config.schema import DAY, Config
 from ...estimators.intervals import NEVER, Intervals
 from ..intake.batch import Batch
-from ..intake.events import Event, Failure
+from ..intake.events import Event, Failure, Heartbeat, Maintenance
 from ..intake.formats import decoder_for, encode_native
 from ..intake.source import SourceStatus, Submit
 from . import story
@@ -20,7 +20,7 @@ from .feed import Reporter
 from .lives import Fleet
 from .times import Law, Laws
 
-SEED = 1
+SEED = 8
 HISTORY = 120 * DAY
 LOAD_HISTORY = 2 * 3600.0
 PAST_REQUEST_INTERVAL, LIVE_REQUEST_INTERVAL = 60.0, 5.0
@@ -39,42 +39,43 @@ class DemoFeed:
 
     def __init__(self, config: Config, start: float) -> None:
         self._config, self._start = config, start
-        self.opening = inf
+        self._opening = inf
         """When the story begins. A slow machine must not miss it while it loads the history."""
         self._fleet = Fleet(config, config.components, LAWS, SEED, start - HISTORY)
         self._reporter = Reporter(
             config, SEED, start - HISTORY, lambda _, times: story.demand(times - self._origin)
         )
-        self._incidents = story.incidents(config, SEED)
+        self._next_bad_messages = start
+        self._incidents = story.incidents(config)
         self._upcoming = next(self._incidents)
-        self._under_way: list[story.Incident] = []
+        self._under_way = [each._replace(start=start + each.start) for each in story.PAST]
 
     def history(self) -> list[bytes]:
         """Return the messages up to the start. Call it once, before `until`."""
-        events = self._events(self._start - LOAD_HISTORY, inf)
+        events = [Heartbeat(self._fleet.time), *self._events(self._start - LOAD_HISTORY, inf)]
         return [*map(encode_native, events + self._events(self._start, PAST_REQUEST_INTERVAL))]
 
     def until(self, now: float) -> list[bytes]:
         """Return the messages since the last call."""
-        before = self._fleet.time
-        if now <= before:
+        if now <= self._fleet.time:
             return []
-        self.opening = min(self.opening, now)
-        while (start := self.opening + self._upcoming.start) < now:
-            self._under_way.append(self._upcoming._replace(start=start))
-            self._upcoming = next(self._incidents)
-        messages = [*map(encode_native, self._events(now, LIVE_REQUEST_INTERVAL))]
+        self._opening = min(self._opening, now)
+        notices: list[Event] = []
+        while (start := self._opening + self._upcoming.start) < now:
+            incident, self._upcoming = self._upcoming._replace(start=start), next(self._incidents)
+            self._under_way.append(incident)
+            if incident.planned:
+                notices.append(Maintenance(start, incident.component, start - 1, incident.end + 10))
+        messages = [*map(encode_native, notices + self._events(now, LIVE_REQUEST_INTERVAL))]
         self._under_way = [each for each in self._under_way if each.end >= now]
-        if (
-            before == self._start
-            or len({(time - self._start) // BAD_MESSAGES_EVERY for time in (before, now)}) > 1
-        ):
+        if now >= self._next_bad_messages:
+            self._next_bad_messages = now + BAD_MESSAGES_EVERY
             messages += _bad_messages(now)
         return messages
 
     @property
     def _origin(self) -> float:
-        return self._start if self.opening == inf else self.opening
+        return self._start if self._opening == inf else self._opening
 
     def _events(self, end: float, request_interval: float) -> list[Event]:
         stretch = self._fleet.advance(end)

@@ -1,13 +1,13 @@
 """What happens in the demo, beyond chance. Times are seconds after its history has loaded."""
 
 from collections.abc import Iterator
+from itertools import count, cycle
 from typing import NamedTuple
 
 import numpy as np
 
-from ...config.schema import Config
+from ...config.schema import DAY, ChainService, Config
 from ...estimators.intervals import Floats
-from .times import stream
 
 
 class Incident(NamedTuple):
@@ -15,6 +15,7 @@ class Incident(NamedTuple):
     seconds: float
     component: str
     fault: str
+    planned: bool = False
 
     @property
     def end(self) -> float:
@@ -28,6 +29,7 @@ FAULTS = {
     "router": "line card reset",
     "cable": "link down",
     "fibre": "loss of signal",
+    "leased": "carrier outage",
     "host": "host unreachable",
     "vm": "health check failed",
     "runtime": "runtime not ready",
@@ -36,8 +38,14 @@ FAULTS = {
 }
 """By class, for the failures that the story does not name."""
 
+PAST = (
+    Incident(-41.3 * DAY, 5400, "fra-ams", "fibre cut"),
+    Incident(-11.6 * DAY, 520, "iot-broker", "disk full"),
+    Incident(-6.2 * DAY, 210, "fra-tor1", "switch rebooted"),
+    Incident(-2.4 * DAY, 70, "ams-tor1", "switch rebooted"),
+)
 OPENING = (
-    *(Incident(start, 1.0, "fra-ams", "loss of signal") for start in range(5, 23, 2)),
+    *(Incident(start, 1.5, "fra-ams", "loss of signal") for start in range(5, 23, 3)),
     Incident(23, 270, "fra-ams", "loss of signal"),
     Incident(36, 24, "ams-host6", "kernel panic"),
     Incident(75, 150, "vcpe3", "routing process crashed"),
@@ -45,26 +53,34 @@ OPENING = (
 )
 SURGE_START, SURGE_SECONDS, SURGE_EVERY, SURGE_FACTOR = 150.0, 300.0, 1800.0, 3.0
 
-QUIET_UNTIL = 330.0
-SECONDS_BETWEEN_MISHAPS = (40.0, 100.0)
-# The class, how often it is chosen, and the usual seconds that it stays down.
-MISHAPS = (("container", 0.4, 20.0), ("vm", 0.4, 90.0), ("vcpe", 0.2, 120.0))
-NEVER_AGAIN = frozenset({"iot-broker", "fra-fw", "ams-ipsec"})
-"""These have no spare, and an outage every few minutes would be no platform that anyone runs."""
+# After the opening there is one incident in each slot of time, so that no two of them add up to an outage.
+FIRST_SLOT, SLOT_SECONDS, SLOTS_IN_A_ROUND = 330.0, 90.0, 20
+# The same few components relapse: failures spread over a class would rightly alarm every service.
+RELAPSES = {
+    2: ("vcpe3", "routing process crashed"),
+    5: ("upf2", "health check failed"),
+    9: ("scscf-retail2", "out of memory"),
+    12: ("vcpe3", "routing process crashed"),
+    15: ("fra-ams", "loss of signal"),
+}
 
 
-def incidents(config: Config, seed: int) -> Iterator[Incident]:
-    """Yield the opening, and then a small mishap every minute or so for ever, in order of their starts."""
+def incidents(config: Config) -> Iterator[Incident]:
+    """Yield the opening, and then for ever a rolling upgrade of the VMs that have a spare, with relapses."""
     yield from OPENING
-    random, start = stream(seed, "mishaps"), QUIET_UNTIL
-    while True:
-        class_name, _, usual = MISHAPS[random.choice(len(MISHAPS), p=[share for _, share, _ in MISHAPS])]
-        component = str(
-            random.choice([name for name in config.members[class_name] if name not in NEVER_AGAIN])
-        )
-        incident = Incident(start, usual * random.uniform(0.5, 1.5), component, FAULTS[class_name])
-        yield incident
-        start = incident.end + random.uniform(*SECONDS_BETWEEN_MISHAPS)
+    upgrades = cycle(_spared(config))
+    for slot in count():
+        start, seconds = FIRST_SLOT + slot * SLOT_SECONDS, 30 + slot * 17 % 35
+        if relapse := RELAPSES.get(slot % SLOTS_IN_A_ROUND):
+            yield Incident(start, seconds, *relapse)
+        else:
+            yield Incident(start, seconds, next(upgrades), "rolling upgrade", planned=True)
+
+
+def _spared(config: Config) -> list[str]:
+    chains = [service for service in config.services.values() if isinstance(service, ChainService)]
+    stages = [stage for chain in chains for stage in chain.stages.values() if len(stage.of) > stage.need]
+    return [name for stage in stages for lane in stage.of for name in lane]
 
 
 def demand(times: Floats) -> Floats:

@@ -1,0 +1,73 @@
+import csv
+import io
+
+import pytest
+
+from support.daemon import RunningDaemon, availd, availd_json
+
+CONFIG = """
+version: 1
+observed_since: 2026-01-01T00:00:00Z
+components: {a: {mtbf: 1000h, mttr: 1h}}
+services:
+  web:
+    model: chain
+    stages: {only: {of: [a]}}
+    sla:
+      target: 99.9%
+      window: month
+      timezone: Europe/Berlin
+      maintenance: [{start: 2026-01-04T02:00:00, end: 2026-01-04T04:00:00, every: month, on: first sunday}]
+  lab: {model: chain, stages: {only: {of: [a]}}}
+"""
+# An hour of January and half an hour of February in Berlin, then an hour that February's maintenance excuses.
+OUTAGES = """component,start,end
+a,2026-01-31T22:00:00Z,2026-01-31T23:30:00Z
+a,2026-02-01T01:00:00Z,2026-02-01T02:00:00Z
+"""
+
+
+@pytest.fixture
+def config(tmp_path):
+    (tmp_path / "outages.csv").write_text(OUTAGES)
+    (tmp_path / "availd.yaml").write_text(CONFIG)
+    return tmp_path / "availd.yaml"
+
+
+def from_file(config):
+    return "sla", config, "--events", config.with_name("outages.csv"), "--until", "2026-02-28T23:00:00Z"
+
+
+def test_past_windows_from_a_file_match_hand_arithmetic(config):
+    rows = availd_json(*from_file(config))["windows"]
+    assert [(row["downtime_seconds"], row["budget_seconds"], row["met"]) for row in rows] == [
+        (3600, 2671.2, False),
+        (1800, 2412, True),
+        (0, 2667.6, None),
+    ]
+
+
+def test_the_table_and_the_csv_tell_the_same(config):
+    lines = availd(*from_file(config)).stdout.splitlines()
+    assert [line.split()[-1] for line in lines[1:]] == ["broken", "met", "running"]
+    rows = csv.DictReader(io.StringIO(availd(*from_file(config), "--csv").stdout))
+    assert [row["met"] for row in rows] == ["false", "true", ""]
+
+
+def test_a_state_directory_and_its_daemon_give_the_same_finished_window(config, tmp_path):
+    state = tmp_path / "state"
+    availd("import", config, config.with_name("outages.csv"), "--state", state)
+    stored = availd_json("sla", config, "web", "--state", state)["windows"]
+    with RunningDaemon(tmp_path, "run", config, "--state", state) as daemon:
+        live = availd_json("sla", config, "web", "--url", daemon.wait_ready().url)["windows"]
+    assert stored[0]["downtime_seconds"] == 3600
+    assert stored[0] in live
+
+
+@pytest.mark.parametrize(("service", "cause"), [("wbe", "did you mean 'web'"), ("lab", "'lab' has no SLA")])
+def test_a_service_without_windows_is_bad_input(config, service, cause):
+    assert cause in availd(*from_file(config), service, status=2).stderr
+
+
+def test_no_history_is_not_reported_as_a_perfect_one(config):
+    assert "--events" in availd("sla", config, status=2).stderr
