@@ -13,8 +13,9 @@ from ...estimators.downtime import Downtime
 from ...estimators.intervals import Floats, Intervals
 from ...estimators.load_buckets import BUCKET_SECONDS, bucket_of
 from ...estimators.rates import Rates
+from ...models.cnf_chain.batches import evaluate_near, gains
 from ...models.cnf_chain.chain import Tenant, Tier, prepared
-from ...models.cnf_chain.evaluation import evaluate, evaluate_near
+from ...models.cnf_chain.evaluation import evaluate
 from ...models.cnf_chain.nodes import nodes_of
 from ...models.cnf_chain.planning import plan_nodes
 from ...models.cnf_chain.queues import Queues
@@ -97,6 +98,9 @@ class CnfChainBinding(Binding):
         queues = self._load.estimated(situation)
         return evaluate_near(self._layout, queues, rates.unavailability, point.unavailability)
 
+    def gains(self, rates: Rates, situation: Situation) -> Floats:
+        return gains(self._layout, self._load.estimated(situation), rates.unavailability)
+
     def plan(self, rates: Rates, situation: Situation, allowed: float, progress: Progress) -> Plan:
         queues = self._load.estimated(situation)
         values = dict(zip(self.components, rates.unavailability.tolist(), strict=True))
@@ -159,7 +163,7 @@ class CnfChainBinding(Binding):
         histories, (means, cvs) = self._load.histories(situation.timeline), tier_service_times(estimated)
         tiers = {
             name: {
-                "utilisation": _finite(utilisation[tier, now.visited[tier]].max()),
+                "utilisation": _finite(utilisation[tier].max()),
                 "service_time_seconds": float(means[tier]),
                 "service_time_cv": float(cvs[tier]),
                 "tenants": {
@@ -172,7 +176,7 @@ class CnfChainBinding(Binding):
                         "containers": int(layout.sizes[tier, tenant]),
                         "last_sample_time": histories[tier * len(tenants) + tenant].last_sample_time,
                     }
-                    for tenant in np.flatnonzero(now.visited[tier]).tolist()
+                    for tenant in range(len(tenants))
                 },
             }
             for tier, name in enumerate(self._tiers)

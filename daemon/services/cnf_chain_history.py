@@ -30,9 +30,8 @@ def late_times(
         load = changes.searchsorted(times, "right") - 1
         delay = np.zeros(len(times))
         for tier, (starts, ends) in enumerate(edges):
-            if queues.visited[tier, tenant]:
-                down = starts.searchsorted(times, "right") - ends.searchsorted(times, "right")
-                delay += _delays(queues, tier, tenant, load, layout.sizes[tier, tenant] - down)
+            down = starts.searchsorted(times, "right") - ends.searchsorted(times, "right")
+            delay += _delays(queues, tier, tenant, load, layout.sizes[tier, tenant] - down)
         over = delay > queues.limits[tenant]
         late.append(Intervals.merged(times[over], np.append(times[1:], end)[over]))
     return union(late)

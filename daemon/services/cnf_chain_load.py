@@ -69,10 +69,10 @@ class ChainLoad:
 
     def _believed(self, evidence: Rows, doubt: float) -> Queues:
         queues = self.configured
-        evidence = evidence.reshape(*evidence.shape[:-1], *queues.visited.shape)
+        evidence = evidence.reshape(*evidence.shape[:-1], *queues.arrival_rate.shape)
         prior = Load(queues.arrival_rate, queues.service_time, queues.service_time_cv)
         rate, mean, cv = believed(evidence, prior, self._sample_rate, doubt)
-        # A tenant's requests pass every tier, so one that reports nothing is as busy as the busiest that does.
+        # A tenant's requests pass every tier, so a silent one is as busy as the busiest that reports.
         measured = shows_rate(evidence)
         busiest = np.where(measured, rate, -1.0).max(axis=-2, keepdims=True)
         rate = np.where(measured | (busiest < 0), rate, busiest)
@@ -98,12 +98,12 @@ class ChainLoad:
 
 def tenant_rates(queues: Queues) -> Floats:
     """Return each tenant's arrival rate at its busiest tier."""
-    return (queues.arrival_rate * queues.visited).max(axis=0)
+    return queues.arrival_rate.max(axis=0)
 
 
 def tier_service_times(queues: Queues) -> tuple[Floats, Floats]:
     """Return the mean and the coefficient of variation over all of each tier's requests."""
-    weights = (queues.arrival_rate + 1e-300) * queues.visited
+    weights = queues.arrival_rate + 1e-300  # With no load at all, the tenants count alike.
     weights /= weights.sum(axis=1, keepdims=True)
     times, cvs = queues.service_time, queues.service_time_cv
     # Averaging distances from one tenant's values leaves values that all share exactly as they are.

@@ -45,7 +45,7 @@ def what_caps(found: Sizings, queues: Queues, tenants: Sequence[str], allowed: f
             )
     fleet, largest = found.fleet, found.largest
     layout = Layout([fleet.pools(*each) for each in enumerate(largest.nodes)], fleet.depends_on)
-    reach = f"{sum(largest.nodes)} nodes, the most considered, leave an unavailability of {largest.unavailability:.3g}"
+    reach = f"{sum(largest.nodes)} nodes, the most tried, give unavailability {largest.unavailability:.3g}"
     shared = [name for name in layout.components if name in fleet.kept_by_copies]
     values = np.array([fleet.unavailability[name] * (name not in shared) for name in layout.components])
     if not shared or evaluate(layout, queues, values).low > allowed:

@@ -55,7 +55,7 @@ class Judge:
         added = table[self._pool, up.ravel()[self._pool] - lost] - now[self._pool]
         fatal = np.bincount(self._hit_of, added) > (limits - totals)[self._hit_tenant]
         critical = frozenset(layout.components[owner] for owner in self._hit_owner[fatal].tolist())
-        tier, tenant = divmod(int((up / np.maximum(layout.sizes, 1) + ~queues.visited).argmin()), up.shape[1])
+        tier, tenant = divmod(int((up / layout.sizes).argmin()), up.shape[1])
         reason = f"{self._pool_size(up, tier, tenant)} for tenant {self._tenants[tenant]}" if dead else ""
         return State(True, reason, critical, details)
 
@@ -76,9 +76,11 @@ class Judge:
                 f"{pool} for tenant {name}, and can serve {capacity:.4g} of its {rate:.4g} requests a second"
             )
         return (
-            f"tenant {name} takes {milliseconds(total)} and its limit is {milliseconds(queues.max_delay[tenant])}; "
+            f"tenant {name} takes {milliseconds(total)} "
+            f"and its limit is {milliseconds(queues.max_delay[tenant])}; "
             f"{pool} and takes {milliseconds(delays[tier, tenant])}"
         )
 
     def _pool_size(self, up: NDArray[np.intp], tier: int, tenant: int) -> str:
-        return f"tier {self._tiers[tier]} has {up[tier, tenant]} of {self._layout.sizes[tier, tenant]} containers up"
+        size = self._layout.sizes[tier, tenant]
+        return f"tier {self._tiers[tier]} has {up[tier, tenant]} of {size} containers up"

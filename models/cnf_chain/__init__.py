@@ -1,4 +1,4 @@
-"""Multi-tenant chains of containerised network functions, which work while every delay is within its limit."""
+"""Multi-tenant chains of containerised network functions: up while every delay is within its limit."""
 
 from .chain import Result, Tenant, Tier, cheapest_nodes, cnf_chain_unavailability
 from .queues import mean_delay

@@ -40,10 +40,8 @@ def budgets(delays: Floats, limits: Floats, width: int, rounding: Rounding) -> B
     diagrams, exact = [], True
     for table, limit in zip(delays, limits, strict=True):
         slack = limit - table[:, -1].sum()
-        if slack > 0:
-            shares = np.minimum((table - table[:, -1:]) / slack, 2.0)
-        else:
-            shares = np.full(table.shape, 2.0)
+        # Each tier's delay above its least, as a share of what the limit leaves. Any share above 1 is late.
+        shares = np.minimum((table - table[:, -1:]) / slack, 2.0) if slack > 0 else np.full(table.shape, 2.0)
         diagram = _diagram(np.rint(shares * _EXACT_UNITS), _EXACT_UNITS, width * _SUMS_PER_NODE)
         if not diagram or max(len(successor) for _, successor in diagram) > width + 2:
             diagram, exact = _diagram(rounding(shares * width), width, np.inf), False

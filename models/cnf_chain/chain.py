@@ -23,7 +23,7 @@ class Tenant:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Tier:
-    """One network function. A tenant that has no entry in `containers` skips it."""
+    """One network function: its mean service time in seconds, and each tenant's containers."""
 
     service_time: float
     containers: Mapping[str, Sequence[str]]
@@ -54,8 +54,8 @@ def cnf_chain_unavailability(
 
     Components fail independently, each with its `unavailability`, and a container works while it and all
     that it depends on do. The model is that of De Simone et al., with any dependency graph. The exact
-    answer takes time exponential in the nodes that differ, so the work is capped at about a second, and
-    past that the result has bounds. Raises `ModelTooLargeError` above 256 containers in one pool.
+    answer takes time exponential in the nodes that differ, so the work is capped, and
+    past the cap the result has bounds. Raises `ModelTooLargeError` above 256 containers in one pool.
 
     Here one container alone would take 20 ms, so both are needed:
 
@@ -106,14 +106,13 @@ def prepared(
     depends_on: DependsOn,
     delay_formula: DelayFormula,
 ) -> tuple[Layout, Queues]:
-    pools = [[tier.containers.get(tenant, ()) for tenant in tenants] for tier in tiers.values()]
+    pools = [[tier.containers[tenant] for tenant in tenants] for tier in tiers.values()]
     layout = Layout(pools, depends_on)
     return layout, Queues(
         np.array([[tenant.arrival_rate for tenant in tenants.values()]] * len(tiers), float),
         np.array([[tier.service_time] * len(tenants) for tier in tiers.values()], float),
         np.array([[tier.service_time_cv] * len(tenants) for tier in tiers.values()], float),
         np.array([[tier.slots_per_container] for tier in tiers.values()]),
-        layout.sizes > 0,
         np.array([tenant.max_delay for tenant in tenants.values()], float),
         delay_formula,
     )
@@ -137,11 +136,11 @@ def _checked(
             raise ValueError(
                 f"tier {name} needs finite values of 0 or more, and at least one slot a container"
             )
-        if unknown := sorted(tier.containers.keys() - tenants.keys()):
-            raise ValueError(f"tier {name} has containers for {unknown[0]}, which is not a tenant")
+        if odd := sorted(tier.containers.keys() ^ tenants.keys()):
+            raise ValueError(f"tier {name} needs containers for every tenant and no other: check {odd[0]}")
         pools = tier.containers.values()
-        if not pools or any(isinstance(pool, str) or not 0 < len(pool) == len(set(pool)) for pool in pools):
-            raise ValueError(f"tier {name} needs a list of distinct containers for each tenant that uses it")
+        if any(isinstance(pool, str) or not 0 < len(pool) == len(set(pool)) for pool in pools):
+            raise ValueError(f"tier {name} needs a list of distinct containers for each tenant")
     layout, queues = prepared(tiers, tenants, depends_on, delay_formula)
     for name in layout.components:
         if not 0 <= unavailability.get(name, -1) <= 1:

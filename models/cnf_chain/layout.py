@@ -15,7 +15,7 @@ Pools = Sequence[Sequence[Sequence[str]]]
 """The containers of each tier and tenant."""
 
 MAX_POOL = 256
-MAX_PLACES = 16_384
+MAX_PLACES = 4096
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -70,9 +70,10 @@ class Layout:
         tiers, tenants, width = self.shape
         if width > MAX_POOL or tiers * tenants * width > MAX_PLACES:
             raise ModelTooLargeError(
-                f"a CNF chain may have {MAX_POOL} containers for one tenant in one tier, and {MAX_PLACES:,} for "
-                f"tiers x tenants x the largest such pool; this one has {tiers} x {tenants} x {width}. "
-                "Split it into one service for each tenant, or describe several containers as one with more slots"
+                f"a CNF chain may have {MAX_POOL} containers for one tenant in one tier, and "
+                f"{MAX_PLACES:,} for tiers x tenants x the largest such pool; this one has "
+                f"{tiers} x {tenants} x {width}. Split it into one service for each tenant, "
+                "or describe several containers as one with more slots"
             )
         found: dict[tuple[int, ...], list[int]] = {}
         for position, name in enumerate(self.components):

@@ -200,7 +200,6 @@ class _Planner:
                 service_time=queues.service_time[own],
                 service_time_cv=queues.service_time_cv[own],
                 slots_per_container=queues.slots_per_container[own],
-                visited=queues.visited[own],
                 max_delay=queues.limits - np.delete(self._least_delays, tier, axis=0).sum(axis=0),
             )
             layout = Layout([self.fleet.pools(tier, count)], self.fleet.depends_on)
@@ -214,8 +213,8 @@ class _Planner:
 
     def _most_nodes(self, tier: int) -> int:
         queues, existing = self._queues, self.fleet.existing[tier]
-        room = min(MAX_POOL, MAX_PLACES // queues.visited.size)
-        offered = queues.arrival_rate[tier] * queues.service_time[tier] * queues.visited[tier]
+        room = min(MAX_POOL, MAX_PLACES // queues.arrival_rate.size)
+        offered = queues.arrival_rate[tier] * queues.service_time[tier]
         wanted = offered / (_BUSIEST * queues.slots_per_container[tier])
         count, spare = len(existing), 0
         while spare < SPARE_NODES and max(map(len, self.fleet.pools(tier, count + 1))) <= room:

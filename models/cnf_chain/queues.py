@@ -56,8 +56,6 @@ class Queues:
     service_time: Floats
     service_time_cv: Floats
     slots_per_container: NDArray[np.int64]
-    visited: NDArray[np.bool_]
-    """False where a tenant's requests skip a tier."""
     max_delay: Floats
     """For each tenant."""
     delay_formula: DelayFormula
@@ -68,14 +66,9 @@ class Queues:
 
     def delays(self, containers_up: ArrayLike) -> Floats:
         slots = self.slots_per_container * np.asarray(containers_up, float)
-        delays = mean_delay(
+        return mean_delay(
             self.arrival_rate, self.service_time, self.service_time_cv, slots, self.delay_formula
         )
-        return np.where(self.visited, delays, 0.0)
-
-    def late(self, containers_up: ArrayLike) -> NDArray[np.bool_]:
-        """Return, for each tenant, whether its delay passes its limit."""
-        return self.delays(containers_up).sum(axis=-2) > self.limits
 
     def table(self, containers: NDArray[np.intp]) -> Floats:
         """Return the delays by tenant, tier and containers up. Counts past a pool's size repeat its last."""

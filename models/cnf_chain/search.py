@@ -21,38 +21,47 @@ from .tier_states import TierStates
 NEGLIGIBLE = 1e-11
 """The share of the answer that is not worth following."""
 
-_MOST_TIER_STATES = 2048
-
 
 class Chances(NamedTuple):
-    """By row and scenario."""
+    """By row and scenario, given that no tier is in a state that was left out."""
 
     low: Floats
     high: Floats
     tenants: Floats
+    lost: Floats
+    """A bound on the chance that one is."""
 
 
 class Search:
-    def __init__(self, layout: Layout, budgets: Budgets, down: Floats, work: int) -> None:
-        """Take rows of group unavailabilities. `work` is about the size of the largest array to make."""
-        _, tenants, width = layout.shape
-        most = min(max(8 * work // (len(down) * tenants * width**2), 64), _MOST_TIER_STATES, work // 256)
-        self._successors = [layer.successor for layer in budgets.layers]
+    def __init__(
+        self, layout: Layout, budgets: Budgets, down: Floats, states: int, rough: bool = False
+    ) -> None:
+        """Take rows of group unavailabilities, and prepare at most `states` states of each tier."""
+        self._rows, self._successors = len(down), [layer.successor for layer in budgets.layers]
         self._tiers = [
-            TierStates(layout, tier, down, layer, most) for tier, layer in enumerate(budgets.layers)
+            TierStates(layout, tier, down, layer, states, rough) for tier, layer in enumerate(budgets.layers)
         ]
-        self.lost = np.minimum(sum(tier.lost for tier in self._tiers), 1.0)
-        """For each row, a bound on the chance of the states left out. Results are given that none occurs."""
-        self.scenario_work = len(down) * sum(
-            successor.size + len(tier.masks) * tenants * (successor.shape[2] + 4)
-            for tier, successor in zip(self._tiers, self._successors, strict=True)
-        )
+        self.states = max(map(len, self._tiers))
 
-    def given(self, scenarios: Sequence[int], weights: Floats, known: float, work: int) -> Chances:
-        """Evaluate scenarios that have these weights in an answer of at least `known`."""
-        levels = [tier.level_chances(scenarios) for tier in self._tiers]
+    def work(self, scenarios: int, states: int) -> int:
+        """Return about how many numbers `given` computes before it follows any state."""
+        diagrams = 3 * scenarios * sum(successor.size for successor in self._successors)
+        return self._rows * (diagrams + sum(tier.work(scenarios, states) for tier in self._tiers))
+
+    def given(
+        self, scenarios: Sequence[int], weights: Floats, states: int, known: float, work: int
+    ) -> Chances:
+        """Evaluate scenarios that have these weights in an answer of at least `known`.
+
+        Each tier keeps its likeliest `states`, and following them makes arrays of about `work` numbers.
+        """
+        levels = [tier.level_chances(scenarios, states) for tier in self._tiers]
+        mixes = [tier.weights(states) for tier in self._tiers]
+        lost = np.minimum(sum(tier.lost(states) for tier in self._tiers), 1.0)[:, None].repeat(
+            len(scenarios), 1
+        )
         rows, count, tenants = levels[0].shape[:3]
-        outlooks, alone = self._outlooks(levels)
+        outlooks, alone = self._outlooks(levels, mixes)
         # Each row of a batch counts by its own size, so that a small answer is as exact as a large one.
         worth = weights / np.maximum(known + alone.max(axis=2) @ weights, 1e-290)[:, None]
 
@@ -61,46 +70,44 @@ class Search:
         chance = np.ones((rows, count, 1))
         low, high = np.zeros((rows, count)), np.zeros((rows, count))
         every = np.arange(count)[:, None]
-        for depth, tier in enumerate(self._tiers):
+        for depth, mix in enumerate(mixes):
             late = (at_node @ outlooks[depth] @ levels[depth].swapaxes(3, 4)).reshape(
                 rows, count, tenants, -1
             )
-            chance = (chance[..., None] * tier.weights[:, None, None, :]).reshape(rows, count, -1)
+            chance = (chance[..., None] * mix[:, None, None, :]).reshape(rows, count, -1)
             if depth == len(self._tiers) - 1:
                 exact = (chance * _any_of(late)).sum(axis=2)
-                return Chances(low + exact, high + exact, alone)
+                return Chances(low + exact, high + exact, alone, lost)
             least, most = late.max(axis=2), np.minimum(late.sum(axis=2), 1.0)
             gaps = (worth[..., None] * chance * (most - least)).max(axis=0)
-            followed = _widest(gaps, max(work // (rows * count * self._state_work(depth)), 1))
+            followed = _widest(gaps, max(work // (rows * count * self._state_work(depth, states)), 1))
             left, chance = chance, chance[:, every, followed]
             left[:, every, followed] = 0.0
             low += (left * least).sum(axis=2)
             high += (left * most).sum(axis=2)
             if not followed.size:
                 break
-            parent, state = np.divmod(followed, len(tier.masks))
+            parent, state = np.divmod(followed, mix.shape[1])
             at_node = self._advanced(depth, _picked(at_node, parent), _picked(levels[depth], state))
-        return Chances(low, high, alone)
+        return Chances(low, high, alone, lost)
 
-    def _outlooks(self, levels: Sequence[Floats]) -> tuple[list[Floats], Floats]:
+    def _outlooks(self, levels: Sequence[Floats], mixes: Sequence[Floats]) -> tuple[list[Floats], Floats]:
         """Return each tenant's chance of being late by node and level of each tier, and from the start."""
         rows, count, tenants = levels[0].shape[:3]
         late = np.zeros((rows, count, tenants, 2))
         late[..., 0] = 1.0
         outlooks = []
-        for tier, successor, chances in zip(
-            self._tiers[::-1], self._successors[::-1], levels[::-1], strict=True
-        ):
+        for mix, successor, chances in zip(mixes[::-1], self._successors[::-1], levels[::-1], strict=True):
             flat = successor + np.arange(tenants)[:, None, None] * late.shape[3]
             outlooks.append(late.reshape(rows, count, -1).take(flat, axis=2))
-            mixed = tier.weights[:, None, None, None, :] @ chances
+            mixed = mix[:, None, None, None, :] @ chances
             late = (outlooks[-1] @ mixed.swapaxes(3, 4))[..., 0]
         return outlooks[::-1], late[..., -1]
 
-    def _state_work(self, depth: int) -> int:
+    def _state_work(self, depth: int, states: int) -> int:
         """Return the cost of following one state into the next tier."""
         here, ahead = self._successors[depth : depth + 2]
-        return here.size + ahead.size // 8 + 4 * len(here) * len(self._tiers[depth + 1].masks)
+        return here.size + ahead.size // 8 + 4 * len(here) * min(len(self._tiers[depth + 1]), states)
 
     def _advanced(self, depth: int, at_node: Floats, levels: Floats) -> Floats:
         nodes = self._successors[depth + 1].shape[1]
@@ -108,7 +115,8 @@ class Search:
         starts = np.arange(np.prod(shape)).reshape(*shape, 1, 1) * nodes
         targets = starts + self._successors[depth][:, None]
         flows = at_node[..., None] * levels[..., None, :]
-        return np.bincount(targets.ravel(), flows.ravel(), starts.size * nodes).reshape(*shape, nodes)
+        arrived = np.bincount(targets.ravel(), flows.ravel(), starts.size * nodes)
+        return np.asarray(arrived, float).reshape(*shape, nodes)
 
 
 def _any_of(late: Floats) -> Floats:

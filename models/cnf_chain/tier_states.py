@@ -9,12 +9,17 @@ from .layout import Layout
 from .outcomes import outcomes
 from .queues import Floats
 
+_MOST_KINDS = 16
+
 
 class TierStates:
     """Once the state of the nodes is given, each container fails by itself."""
 
-    def __init__(self, layout: Layout, tier: int, down: Floats, layer: Layer, most: int) -> None:
-        """Take rows of group unavailabilities, and keep at most `most` states."""
+    def __init__(self, layout: Layout, tier: int, down: Floats, layer: Layer, most: int, rough: bool) -> None:
+        """Take rows of group unavailabilities, and keep at most `most` states.
+
+        If they might not all fit, `rough` merges the states that leave as many containers, however unequal.
+        """
         groups, (_, tenants, width) = layout.groups, layout.shape
         self._offset, self._bits = tier * tenants * width, tenants * width
         self._used = np.arange(width) < layout.sizes[tier, :, None]
@@ -26,16 +31,37 @@ class TierStates:
         local = groups.local[tier]
         footprints = [self._own(groups.footprints[group]) for group in local]
         shared = [part for group in groups.shared if (part := self._own(groups.footprints[group]))]
-        states = outcomes(footprints, down[:, local], most, self._alike(shared) if len(local) > 1 else ())
-        self.masks, self.lost = states.masks, states.lost
-        self.weights = states.chances / np.maximum(states.chances.sum(axis=1, keepdims=True), 1e-300)
-        """By row and state, given that the state was kept."""
+        self._possible = 2 ** len({*footprints, *shared})
+        kinds = self._alike(shared, by_value=not (rough and 2 ** len(local) > most)) if len(local) > 1 else []
+        # Places that always go down together have nothing to merge.
+        alike = [kind for kind in kinds if any(0 < each & kind < kind for each in footprints)]
+        alike = sorted(alike, key=int.bit_count)[-_MOST_KINDS:]
+        self._states = outcomes(footprints, down[:, local], most, alike)
 
-    def level_chances(self, scenarios: Sequence[int]) -> Floats:
+    def __len__(self) -> int:
+        return len(self._states.masks)
+
+    def weights(self, states: int) -> Floats:
+        """Return the chance of each of the likeliest states, given that one of them occurs, by row."""
+        chances = self._states.chances[:, :states]
+        return chances / np.maximum(chances.sum(axis=1, keepdims=True), 1e-300)
+
+    def lost(self, states: int) -> Floats:
+        """Return, for each row, the chance that none of the likeliest states occurs."""
+        return self._states.lost + self._states.chances[:, states:].sum(axis=1)
+
+    def work(self, scenarios: int, states: int) -> int:
+        """Return about how many numbers `level_chances` computes for each row."""
+        (tenants, width), pairs = self._used.shape, scenarios * min(states, len(self))
+        return tenants * (
+            min(pairs, self._possible) * width**2 // 2 + 3 * pairs * (self._levels.shape[2] + 4)
+        )
+
+    def level_chances(self, scenarios: Sequence[int], states: int) -> Floats:
         """Return an array by row, scenario of the shared groups, tenant, state and level."""
-        known = len(self._known)
+        known, masks = len(self._known), self._states.masks[:states]
         positions = [
-            [self._known.setdefault(scenario | mask, len(self._known)) for mask in self.masks]
+            [self._known.setdefault(scenario | mask, len(self._known)) for mask in masks]
             for scenario in map(self._own, scenarios)
         ]
         if fresh := list(self._known)[known:]:
@@ -45,13 +71,14 @@ class TierStates:
     def _own(self, mask: int) -> int:
         return (mask >> self._offset) & ((1 << self._bits) - 1)
 
-    def _alike(self, shared: Sequence[int]) -> list[int]:
-        """Return the sets of places with one tenant, one unavailability and the same shared groups."""
+    def _alike(self, shared: Sequence[int], by_value: bool) -> list[int]:
+        """Return the sets of places with one tenant, the same shared groups and one unavailability."""
         width = self._used.shape[1]
         columns = self._private.reshape(len(self._private), -1).T
         kinds: dict[tuple[object, ...], int] = {}
         for place in np.flatnonzero(self._used).tolist():
-            key = (place // width, columns[place].tobytes(), *[each >> place & 1 for each in shared])
+            value = columns[place].tobytes() if by_value else None
+            key = (place // width, value, *[each >> place & 1 for each in shared])
             kinds[key] = kinds.get(key, 0) | 1 << place
         return [kind for kind in kinds.values() if kind.bit_count() > 1]
 
