@@ -39,6 +39,8 @@ def read_events(
         yield from _in_batches(_decode(pieces, name, decoder, options, pending), pending, name)
     except MalformedError as error:
         raise EventFileError(f"{name}: {error}") from None
+    except OSError as error:
+        raise EventFileError(f"{name}: no working copy can be made: {error}; set TMPDIR") from None
 
 
 def _decoder(options: FileOptions, config: Config | None) -> Decoder:
