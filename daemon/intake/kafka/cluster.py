@@ -62,11 +62,12 @@ def refusal(subject: str, error_code: int) -> str:
 class Cluster:
     """Runs coroutines in the caller's thread, inside `wait` and `run`. It starts no thread of its own."""
 
-    def __init__(self, kafka: Kafka) -> None:
+    def __init__(self, kafka: Kafka, addresses: Iterable[str] = ()) -> None:
+        self.addresses = list(addresses or kafka.bootstrap_servers)
+        """The known brokers, with the likeliest to answer first."""
         self._kafka = kafka
         self._loop = NetworkSelector()
         self._connections: dict[tuple[str, str], KafkaConnection] = {}
-        self._addresses = list(kafka.bootstrap_servers)
         self._crashes: list[BaseException] = []
         self._closed = False
 
@@ -87,7 +88,7 @@ class Cluster:
         deadline = time.monotonic() + seconds
         while not outcome.is_done:
             if time.monotonic() > deadline or (stop and stop.is_set()):
-                raise KafkaUnavailableError(f"Kafka at {', '.join(self._addresses)} did not answer in time")
+                raise KafkaUnavailableError(f"Kafka at {', '.join(self.addresses)} did not answer in time")
             self.wait(0.1)
         if outcome.exception:
             raise outcome.exception
@@ -126,19 +127,17 @@ class Cluster:
         """Ask each known broker in turn, starting with the one that answered last."""
         wanted = [(None, name) for name in names]
         failures: dict[str, str] = {}
-        for address in list(self._addresses):
+        for address in list(self.addresses):
             try:
                 response = await self.send(
                     address, MetadataRequest(topics=wanted, allow_auto_topic_creation=False)
                 )
             except KafkaUnavailableError as error:
                 failures[address] = str(error)
-                self._addresses.append(self._addresses.pop(0))
+                self.addresses.append(self.addresses.pop(0))
                 continue
             brokers = {broker.node_id: _address(broker) for broker in response.brokers}
-            self._addresses = list(
-                dict.fromkeys([address, *self._kafka.bootstrap_servers, *brokers.values()])
-            )
+            self.addresses = list(dict.fromkeys([address, *self._kafka.bootstrap_servers, *brokers.values()]))
             return {topic.name: _topic(topic, brokers) for topic in response.topics}
         raise KafkaUnavailableError("; ".join(sorted(failures.values())[:3]))
 
@@ -152,7 +151,7 @@ class Cluster:
         return found
 
     async def coordinator(self, group: str) -> str:
-        found = await self.send(self._addresses[0], FindCoordinatorRequest(key=group, max_version=3))
+        found = await self.send(self.addresses[0], FindCoordinatorRequest(key=group, max_version=3))
         if found.error_code:
             raise KafkaUnavailableError(refusal(f"group {group}", found.error_code))
         return _address(found)

@@ -17,6 +17,8 @@ from ..formats import encode_native
 from .cluster import TIMEOUT, Cluster, KafkaUnavailableError, refusal
 
 _BATCH_BYTES = 256 << 10
+_IDLE_SECONDS = 30.0
+"""A connection idle for longer may have been dropped silently, by a firewall or an expired login."""
 _UNCOMPRESSED = 0
 _ALL_REPLICAS = -1
 
@@ -34,6 +36,8 @@ class Publisher:
     def __init__(self, kafka: Kafka) -> None:
         self._kafka = kafka
         self._cluster: Cluster | None = None
+        self._addresses: list[str] = []
+        self._used_at = 0.0
         self._lock = threading.Lock()
 
     def publish(self, topic: str, events: Iterable[Event]) -> None:
@@ -50,12 +54,15 @@ class Publisher:
         if not self._lock.acquire(timeout=TIMEOUT):
             raise KafkaUnavailableError("Kafka is still busy with earlier events")
         try:
-            self._cluster = self._cluster or Cluster(self._kafka)
+            if time.monotonic() - self._used_at > _IDLE_SECONDS:
+                self._disconnect()
+            self._cluster = self._cluster or Cluster(self._kafka, self._addresses)
             _produce(self._cluster, topic, messages)
         except BaseException:
             self._disconnect()
             raise
         finally:
+            self._used_at = time.monotonic()
             self._lock.release()
 
     def close(self) -> None:
@@ -65,7 +72,7 @@ class Publisher:
     def _disconnect(self) -> None:
         if self._cluster:
             self._cluster.close()
-            self._cluster = None
+            self._addresses, self._cluster = self._cluster.addresses, None
 
 
 def _produce(cluster: Cluster, topic: str, messages: list[tuple[str, bytes]]) -> None:

@@ -13,6 +13,7 @@ from kafka.record import MemoryRecords
 
 MAX_BATCH_BYTES = 64 << 20
 """Of one record batch once it is decompressed. A broker's default limit is 1 MiB, compressed."""
+MAX_BATCH_MESSAGES = 500_000
 
 _FRAME = struct.Struct(">qi")
 _HEADER_BYTES = 61
@@ -36,12 +37,9 @@ class Span:
     """Its newest timestamp."""
     damage: str = ""
     """Why it, or the rest of it, cannot be read."""
+    oversized: bool = False
     size: int = 0
-    """In bytes, decompressed as far as the limit."""
-
-    @property
-    def oversized(self) -> bool:
-        return self.size > MAX_BATCH_BYTES
+    """In bytes, decompressed."""
 
 
 def unpack(data: bytes, offset: int, aborted: Iterable[tuple[int, int]]) -> Iterator[Span]:
@@ -65,8 +63,13 @@ def unpack(data: bytes, offset: int, aborted: Iterable[tuple[int, int]]) -> Iter
                 aborting.discard(batch.producer_id)
             elif not (modern and batch.is_transactional and batch.producer_id in aborting):
                 span.size = _expanded_size(batch.compression_type, frame) if modern else len(frame)
+                span.oversized = span.size > MAX_BATCH_BYTES or (
+                    modern and batch.records_count > MAX_BATCH_MESSAGES
+                )
                 if span.oversized:
-                    raise ValueError(f"it expands to more than {MAX_BATCH_BYTES >> 20} MiB")
+                    raise ValueError(
+                        f"it holds over {MAX_BATCH_BYTES >> 20} MiB or {MAX_BATCH_MESSAGES:,} messages"
+                    )
                 if modern:
                     span.latest = batch.max_timestamp / 1000 if batch.max_timestamp > 0 else None
                 span.messages.extend(

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from kafka.record import MemoryRecordsBuilder
 
-from availd.daemon.intake.kafka.records import MAX_BATCH_BYTES, unpack
+from availd.daemon.intake.kafka.records import MAX_BATCH_BYTES, MAX_BATCH_MESSAGES, unpack
 from support.record_batches import CODECS, marker, record_batch, with_new_checksum
 
 
@@ -106,3 +106,12 @@ def test_a_batch_that_expands_past_the_limit_is_skipped_without_holding_it(codec
     assert messages == [(1, b"next")]
     assert spans[0].oversized
     assert peak < MAX_BATCH_BYTES / 4
+
+
+def test_a_batch_of_too_many_messages_is_skipped_before_they_are_read():
+    crowd = record_batch(0, [b"a"])
+    struct.pack_into(">i", crowd, 57, MAX_BATCH_MESSAGES + 1)
+
+    messages, (span,) = read([with_new_checksum(crowd)])
+
+    assert (messages, span.oversized) == ([], True)
