@@ -1,6 +1,9 @@
 import pytest
 
-from support.broker import Broker
+pytest.register_assert_rewrite("support.kafka_site")
+
+from support.broker import Broker  # noqa: E402
+from support.kafka_site import Site  # noqa: E402
 
 
 @pytest.fixture(scope="session")
@@ -11,3 +14,9 @@ def broker(tmp_path_factory):
         yield broker
     finally:
         broker.stop(kill=True)
+
+
+@pytest.fixture
+def site(broker, tmp_path):
+    with Site(broker, tmp_path) as site:
+        yield site

@@ -17,7 +17,7 @@ from availd.config.schema import Config, Kafka
 from availd.daemon.intake.events import Failure, Gap, Heartbeat, Repair, Requests
 from availd.daemon.intake.kafka.publisher import Publisher
 from availd.daemon.intake.kafka.source import KafkaSource
-from support.broker import PASSWORD, USERNAME
+from support.broker import PASSWORD, USERNAME, Broker
 from support.certificates import Authority
 from support.tools import eventually, free_port
 
@@ -268,6 +268,31 @@ def test_a_broker_that_stops_answering_is_unreachable_until_it_answers(broker, r
     broker.send(topic, beats([1]))
 
     reading.await_numbers([1])
+
+
+def test_reading_and_publishing_follow_a_partition_to_its_new_leader(tmp_path, read):
+    with ExitStack() as cluster:
+        survivor = Broker(tmp_path / "survivor")
+        victim = Broker(tmp_path / "victim", joining=survivor)
+        for node in (survivor, victim):
+            cluster.callback(node.stop, kill=True)
+            node.start()
+        with survivor.admin() as admin:
+            admin.create_topics({"events": {"assignments": {0: [2, 1], 1: [1, 2]}}}, wait_for_metadata=True)
+        survivor.send("events", beats(range(10)))
+        reading = read("events", bootstrap_servers=[victim.address]).caught_up()
+        publisher = cluster.enter_context(closing(Publisher(connection(victim, "events"))))
+        publisher.publish("events", [Heartbeat(EPOCH + 10)])
+        survivor.send("events", beats([11]), partition=1)
+
+        victim.stop(kill=True)
+
+        reading.await_problem(victim.address)
+        survivor.send("events", beats(range(12, 20)))
+        publisher.publish("events", [Heartbeat(EPOCH + 20)])
+        reading.await_numbers(range(21))
+        eventually(lambda: not reading.source.status.problem, "the problem to clear")
+        assert not reading.events(Gap)
 
 
 @pytest.fixture

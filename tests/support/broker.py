@@ -26,12 +26,15 @@ _POM = Path(__file__).with_name("kafka-pom.xml")
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
 _SMALL_JVM = ("-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData")
 _PATIENCE_MS = 90_000
+# Below the ephemeral ports, so that no client takes one while its broker is stopped.
+_PORTS = iter(random.Random(os.getpid()).sample(range(20_000, 32_000), 1000))
 
 
 class Broker:
     """`addresses` has a listener for each security protocol. The SSL one asks for a client certificate."""
 
-    def __init__(self, directory):
+    def __init__(self, directory, joining=None):
+        """With `joining`, it is node 2 of that broker's cluster."""
         self._directory = directory
         self._java = [require_tool("java"), *_SMALL_JVM, "-cp", f"{_jars()}/*"]
         self._java.append("-Dorg.slf4j.simpleLogger.defaultLogLevel=warn")
@@ -39,11 +42,12 @@ class Broker:
         self._serial = itertools.count(1)
         self.authority = Authority(directory / "certificates")
         *addresses, controller = _free_addresses(len(_PROTOCOLS) + 1)
+        self.controller = joining.controller if joining else controller
         self.addresses = dict(zip(_PROTOCOLS, addresses, strict=True))
         self.address = self.addresses["PLAINTEXT"]
         self._properties = directory / "server.properties"
         self._properties.write_text(
-            "".join(f"{key}={value}\n" for key, value in self._settings(controller).items())
+            "".join(f"{key}={value}\n" for key, value in self._settings(leads=not joining).items())
         )
         command = [
             "kafka.tools.StorageTool",
@@ -106,10 +110,10 @@ class Broker:
     def unused_name(self):
         return f"topic-{next(self._serial)}"
 
-    def create_topic(self, name=None, partitions=1):
+    def create_topic(self, name=None, partitions=1, configs=()):
         name = name or self.unused_name()
         with self.admin() as admin:
-            admin.create_topics({name: {"num_partitions": partitions}})
+            admin.create_topics({name: {"num_partitions": partitions, "configs": dict(configs)}})
         self._await_partitions(name, partitions)
         return name
 
@@ -175,7 +179,7 @@ class Broker:
             )
             consumer.end_offsets([TopicPartition(topic, index) for index in range(count)], _PATIENCE_MS)
 
-    def _settings(self, controller):
+    def _settings(self, leads):
         keystore = self._directory / "keystore.pem"
         keystore.write_text("".join(path.read_text() for path in self.authority.issue("broker")))
         listeners = ",".join(f"{protocol}://{address}" for protocol, address in self.addresses.items())
@@ -186,11 +190,11 @@ class Broker:
             "scram-sha-512": f"{security}.scram.ScramLoginModule required;",
         }
         return {
-            "process.roles": "broker,controller",
-            "node.id": 1,
-            "controller.quorum.voters": f"1@{controller}",
+            "process.roles": "broker,controller" if leads else "broker",
+            "node.id": 1 if leads else 2,
+            "controller.quorum.voters": f"1@{self.controller}",
             "controller.listener.names": "CONTROLLER",
-            "listeners": f"{listeners},CONTROLLER://{controller}",
+            "listeners": f"{listeners},CONTROLLER://{self.controller}" if leads else listeners,
             "advertised.listeners": listeners,
             "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,"
             + ",".join(f"{p}:{p}" for p in _PROTOCOLS),
@@ -237,13 +241,10 @@ def _jars():
 
 
 def _free_addresses(count):
-    """Pick from below the ephemeral ports, so that no client takes one while the broker is stopped."""
-
     def is_free(port):
         with socket.socket() as probe, suppress(OSError):
             probe.bind(("127.0.0.1", port))
             return True
         return False
 
-    candidates = random.Random(os.getpid()).sample(range(20_000, 32_000), 200)
-    return [f"127.0.0.1:{port}" for port in itertools.islice(filter(is_free, candidates), count)]
+    return [f"127.0.0.1:{port}" for port in itertools.islice(filter(is_free, _PORTS), count)]
