@@ -22,6 +22,11 @@ lint: .venv/installed-dev
 bench: .venv-bench/installed
 	.venv-bench/bin/python -m benchmarks $(ONLY)
 
+# The dashboards, the alert rules and the configuration's JSON Schema.
+generate: .venv/installed-dev
+	$(BIN)/python -m deploy.generate
+	$(BIN)/availd schema > config/availd.schema.json
+
 clean:
 	rm -rf .venv .venv-bench build dist *.egg-info
 

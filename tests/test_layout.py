@@ -33,7 +33,7 @@ def test_a_folder_imports_only_what_it_may(folder):
 
 def test_the_tests_import_the_product_as_availd():
     found = {name for path in (ROOT / "tests").rglob("*.py") for name in imported_folders(path)}
-    assert [name for name in found if not name.startswith("absolute availd")] == []
+    assert {name.split(".")[0] for name in found} - {"tests"} == {"absolute availd"}
 
 
 @pytest.mark.parametrize(

@@ -69,7 +69,7 @@ def _message(alert: Alert, end: float, settings: Alertmanager) -> dict[str, Any]
         "endsAt": timestamp(end),
     }
     if settings.external_url:
-        page = f"services/{urllib.parse.quote(alert.service_id, safe='')}" if service else ""
+        page = f"service?id={urllib.parse.quote(alert.service_id, safe='')}" if service else ""
         message["generatorURL"] = f"{settings.external_url.rstrip('/')}/{page}"
     return message
 

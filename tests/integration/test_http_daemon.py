@@ -2,12 +2,14 @@
 
 import json
 import signal
+import ssl
 import time
 
 import httpx
 import pytest
 
 from availd.daemon.intake.formats import MAX_BODY_BYTES
+from support.certificates import Authority
 from support.daemon import TOKEN, RunningDaemon, availd, availd_json
 from support.engine import PAIR, START, event, outage
 from support.shared import assert_holds
@@ -94,7 +96,7 @@ def test_bodies_are_taken_in_each_shape_and_bad_ones_are_kept_with_the_reason(da
     assert daemon.http.post("/api/v1/events", content=b"\xff\x00").status_code == 400
     assert daemon.http.post("/api/v1/events", content=b" " * (MAX_BODY_BYTES + 1)).status_code == 413
     assert "native" in daemon.http.post("/api/v1/events?format=nativ", content=one).json()["error"]
-    daemon.post(*(event("failure", second, "vm9\n\x1b[2J") for second in range(50)))
+    assert daemon.post(*(event("failure", second, "vm9") for second in range(50)))["unknown_component"] == 50
     assert daemon.metric("availd_source_rejects_total", source="http", reason="malformed") >= 2
     assert "{oops" in availd("rejects", "--url", daemon.url, "--limit", 100).stdout
     lines = [json.loads(line) for line in daemon.log.splitlines()]
@@ -180,3 +182,19 @@ def test_questions_are_answered_from_the_learned_state(daemon, config):
     assert daemon.http.get("/api/v1/sla?format=csv").text.splitlines()[1].startswith("web,30d,true,")
     wrong = daemon.http.get("/api/v1/explain?service=wep")
     assert (wrong.status_code, "web" in wrong.json()["error"]) == (400, True)
+
+
+def test_the_daemon_serves_tls_and_the_commands_can_reach_it(config, tmp_path):
+    authority = Authority(tmp_path / "certificates")
+    certificate, key = authority.issue("availd")
+    config.write_text(f"{PAIR}http: {{cert_file: {certificate}, key_file: {key}, token_for_reads: true}}")
+    with RunningDaemon(
+        tmp_path, "run", config, verify=ssl.create_default_context(cafile=authority.certificate)
+    ) as daemon:
+        command = "report", config, "--url", daemon.wait_ready().url
+        assert "web" in availd(*command, env={"SSL_CERT_FILE": str(authority.certificate)}).stdout
+        assert "certificate" in availd(*command, status=2).stderr
+    key.write_text("not a key")
+    assert (
+        "cannot serve TLS" in availd("run", config, "--listen", "127.0.0.1:0", status=2, cwd=tmp_path).stderr
+    )

@@ -7,6 +7,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from ...engine.daemon import Daemon
+from ..page.routes import page_routes
 from .access import Access
 from .answers import json_answer
 from .reads import read_routes
@@ -33,6 +34,7 @@ def create_app(daemon: Daemon, token: str) -> FastAPI:
         return PlainTextResponse(f"not ready: {snapshot.blind or 'computing the first figures'}\n", 503)
 
     app.include_router(read_routes(daemon), dependencies=[Depends(access.to_read)])
+    app.include_router(page_routes(daemon), dependencies=[Depends(access.to_read)])
     app.include_router(write_routes(daemon), dependencies=[Depends(access.to_write)])
 
     @app.exception_handler(HTTPException)

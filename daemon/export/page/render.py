@@ -1,0 +1,108 @@
+"""From a snapshot to HTML. Jinja escapes every value, since names and fault texts are untrusted."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from ... import wording
+from ...engine.snapshot import Snapshot
+from ..report import service_entry
+from . import charts
+from .standing import CONDITIONS, standings
+
+PAGE_SIZE = 50
+MODELS = {
+    "chain": "Function chain",
+    "cnf_chain": "CNF chain",
+    "shared_backup": "Shared backup",
+    "path": "Path",
+}
+
+_templates = Environment(
+    loader=FileSystemLoader(Path(__file__).with_name("templates")),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_templates.globals.update(CONDITIONS=CONDITIONS, MODELS=MODELS, YEAR=wording.YEAR, charts=charts)
+_templates.filters.update(
+    duration=wording.duration,
+    percent=wording.percent,
+    nines=wording.nines,
+    listed=wording.listed,
+    along_nines=charts.along_nines,
+    share=lambda ratio: f"{int(ratio * 100 + 1e-9):,}%",
+    moment=lambda time: f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M:%S} UTC",
+    spoken=lambda alert: " ".join(re.findall("[A-Z][a-z]+", alert)[1:]).capitalize(),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Part:
+    """A component as the drawing of a structure shows it."""
+
+    name: str
+    state: str
+    note: str
+    on: str
+
+
+def overview(snapshot: Snapshot, search: str = "", condition: str = "", page: int = 1) -> str:
+    every = sorted(standings(snapshot).values(), key=lambda each: each.urgency())
+    wanted = search.strip().casefold()
+    matching = [
+        each for each in every if wanted in each.view.name.casefold() and condition in ("", each.condition)
+    ]
+    pages = max(1, -(-len(matching) // PAGE_SIZE))
+    page = min(page, pages)
+    return _templates.get_template("overview.html").render(
+        snapshot=snapshot,
+        counts=Counter(each.condition for each in every),
+        rows=matching[(page - 1) * PAGE_SIZE : page * PAGE_SIZE],
+        matching=len(matching),
+        search=search,
+        condition=condition,
+        page=page,
+        pages=pages,
+        causes=sorted(snapshot.causes.values(), key=lambda cause: (-cause.since, cause.component)),
+    )
+
+
+def service(snapshot: Snapshot, name: str) -> str:
+    view, knowledge, structure = snapshot.services[name], snapshot.knowledge, None
+    if knowledge and knowledge.platform is snapshot.platform and view.unavailability is not None:
+        structure = knowledge.platform.bindings[name].structure(knowledge.rates(name), knowledge.situation)
+    return _templates.get_template("service.html").render(
+        snapshot=snapshot,
+        standing=standings(snapshot)[name],
+        view=view,
+        structure=structure,
+        details=service_entry(view)["details"],
+        part=lambda component: _part(snapshot, name, component),
+    )
+
+
+def missing(snapshot: Snapshot, name: str) -> str:
+    return _templates.get_template("missing.html").render(snapshot=snapshot, name=name)
+
+
+def _part(snapshot: Snapshot, service: str, name: str) -> Part:
+    status = snapshot.services[service].status
+    on = wording.listed(snapshot.platform.config.depends_on.get(name, ()), 2)
+    if snapshot.blind:
+        return Part(name, "unknown", "state unknown", on)
+    if cause := snapshot.causes.get(name):
+        return Part(
+            name, "down", "in maintenance" if cause.planned else wording.listed(cause.faults, 1) or "down", on
+        )
+    if name in snapshot.down:
+        return Part(name, "down", "a dependency is down", on)
+    if status and name in status.exposed:
+        return Part(name, "exposed", "no spare left", on)
+    return Part(name, "up", "", on)

@@ -1,0 +1,1 @@
+"""Writes the deployment files that follow from the source: `make generate`."""

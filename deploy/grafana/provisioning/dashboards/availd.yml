@@ -1,0 +1,7 @@
+apiVersion: 1
+providers:
+  - name: availd
+    folder: availd
+    type: file
+    options:
+      path: /etc/grafana/dashboards

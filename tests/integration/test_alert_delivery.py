@@ -1,0 +1,66 @@
+"""From a failure to a notification and its resolution, through the real servers."""
+
+import time
+
+from support.daemon import RunningDaemon
+from support.engine import PAIR, START, event
+from support.monitoring import Webhook, alertmanager, prometheus, query
+from support.tools import eventually, free_port
+
+PLATFORM = PAIR + "alerts: {AvaildServiceDown: {resolve_after: 1s}}\n"
+
+
+def now(kind, component, **fields):
+    return event(kind, time.time() - START, component, **fields)
+
+
+def test_a_failure_on_kafka_pages_once_for_two_replicas_and_then_resolves(site, tmp_path):
+    topic, port = site.topic(platform=PLATFORM), free_port()
+    replicas = [site.run(state=name).wait_ready() for name in ("one", "two")]
+    with (
+        Webhook() as webhook,
+        alertmanager(tmp_path, port, webhook),
+        prometheus(tmp_path, replicas, port) as server,
+    ):
+        eventually(lambda: len(query(server, "availd_service_up == 1")) == 2, "both replicas to be scraped")
+        site.broker.send(topic, [now("failure", "host1", fault="fan"), now("failure", "vm2")])
+        page = eventually(lambda: webhook.received("AvaildServiceDown", "firing"), "the page")[0]
+        eventually(
+            lambda: len(query(server, "availd_service_up == 0")) == 2, "both replicas to see the outage"
+        )
+        site.broker.send(topic, [now("repair", "vm2")])
+        resolved = eventually(lambda: webhook.received("AvaildServiceDown", "resolved"), "its resolution")
+    assert page["receiver"] == "pager"
+    assert page["labels"] == {
+        "alertname": "AvaildServiceDown",
+        "job": "availd",
+        "service_id": "web",
+        "severity": "critical",
+    }
+    assert page["annotations"]["summary"].startswith("web is down: stage firewall")
+    assert {each["fingerprint"] for each in resolved + webhook.received("AvaildServiceDown", "firing")} == {
+        page["fingerprint"]
+    }
+
+
+def test_the_daemon_pushes_to_an_alertmanager_that_starts_late_while_another_is_dead(tmp_path):
+    port = free_port()
+    urls = f"[http://127.0.0.1:{free_port()}, http://127.0.0.1:{port}]"
+    (tmp_path / "availd.yaml").write_text(
+        f"{PLATFORM}alertmanager: {{urls: {urls}, labels: {{site: north}}}}"
+    )
+    with RunningDaemon(tmp_path, "run", "availd.yaml") as daemon, Webhook() as webhook:
+        daemon.wait_ready().post(now("failure", "host1", fault="fan"), now("failure", "vm2"))
+        eventually(lambda: daemon.metric("availd_alertmanager_failures_total") >= 2, "both pushes to fail")
+        with alertmanager(tmp_path, port, webhook):
+            page = eventually(lambda: webhook.received("AvaildServiceDown", "firing"), "the page")[0]
+            daemon.post(now("repair", "vm2"))
+            resolved = eventually(lambda: webhook.received("AvaildServiceDown", "resolved"), "its resolution")
+    assert page["labels"] == {
+        "alertname": "AvaildServiceDown",
+        "service_id": "web",
+        "severity": "critical",
+        "site": "north",
+    }
+    assert "host1 (fan)" in page["annotations"]["summary"]
+    assert resolved[0]["fingerprint"] == page["fingerprint"]

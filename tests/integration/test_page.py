@@ -1,0 +1,145 @@
+"""The status page in headless Chromium."""
+
+import json
+import re
+import time
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from support.daemon import RunningDaemon
+from support.engine import PAIR, START, event
+from support.small_platform import SMALL_PLATFORM
+from support.tools import require_tool
+
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--disable-gpu",
+]
+HOSTILE = """"><img src=x onerror=alert(1)></script>&'/#?"""
+
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = require_tool("chromium", "chromium-browser", "google-chrome")
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=program, args=QUIET) as running,
+    ):
+        yield running
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Start a daemon and open its page. Afterwards, check that the page asked no one else for anything."""
+    daemons, requests, errors = [], [], []
+
+    def start(config, **context):
+        (tmp_path / "availd.yaml").write_text(config)
+        daemons.append(daemon := RunningDaemon(tmp_path, "run", "availd.yaml"))
+        page = browser.new_page(**context)
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on(
+            "console",
+            lambda message: "Content Security Policy" in message.text and errors.append(message.text),
+        )
+        page.goto(daemon.start().wait_ready().url)
+        return daemon, page
+
+    yield start
+    for context in browser.contexts:
+        context.close()
+    for daemon in daemons:
+        daemon.kill()
+    assert [url for url in requests if not url.startswith(daemons[0].url)] == errors == []
+
+
+def failure(component, **fields):
+    return event("failure", time.time() - START, component, **fields)
+
+
+def test_an_outage_rises_to_the_top_without_a_reload_and_its_page_shows_the_cause(visit):
+    daemon, page = visit(
+        PAIR + "  api: {model: chain, stages: {only: {of: [host1, host2]}}, sla: {target: 99.9999999999999%}}"
+    )
+    first = page.locator("table.services tbody tr").first
+    expect(first).to_contain_text("api")
+    daemon.post(failure("host1", fault="fan"), failure("vm2"))
+    expect(first).to_contain_text(re.compile(r"web.*Down", re.DOTALL))
+    expect(page).to_have_title("1 down · availd")
+    first.get_by_role("link").click()
+    expect(page.locator("#structure .part.down")).to_have_text(
+        [re.compile("vm1.*dependency", re.DOTALL), re.compile("vm2")]
+    )
+    expect(page.locator("#structure .causes")).to_contain_text("fan")
+    expect(page.locator("#outages")).to_contain_text("not over")
+    expect(page.locator("#weak-points tr")).to_have_count(3)
+    expect(page.locator(".compare .range")).to_have_count(1)
+
+
+def test_each_model_is_drawn_with_what_is_down_and_fits_a_phone(visit):
+    daemon, page = visit(SMALL_PLATFORM, viewport={"width": 360, "height": 740})
+    services = daemon.report()["services"]
+    assert {each["model"] for each in services.values()} == {"chain", "cnf_chain", "shared_backup", "path"}
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    for name in services:
+        page.goto(f"{daemon.url}/service?id={name}")
+        component = page.locator("#structure .up[data-component]").first.get_attribute("data-component")
+        daemon.post(failure(component))
+        expect(page.locator(f"#structure .down[data-component='{component}']").first).to_be_visible()
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_names_and_fault_texts_stay_text(visit):
+    daemon, page = visit(
+        PAIR.replace("  web:", f"  {json.dumps(HOSTILE.replace('<', '(').replace('>', ')'))}:")
+    )
+    daemon.post(failure("vm1", fault=HOSTILE))
+    expect(page.locator("#trouble")).to_contain_text(HOSTILE)
+    page.locator("table.services a").click()
+    expect(page.locator("#structure")).to_contain_text(HOSTILE)
+    assert page.locator("main img").count() == 0
+    page.goto(f"{daemon.url}/service?id=<img src=x>")
+    expect(page.locator("main")).to_contain_text("<img src=x>")
+
+
+def test_a_thousand_services_are_paged_and_searched(visit):
+    many = "".join(
+        f"  service{n:04}: {{model: chain, stages: {{only: {{of: [vm1, vm2]}}}}}}\n" for n in range(999)
+    )
+    _, page = visit(PAIR + many)
+    rows = page.locator("table.services tbody tr")
+    expect(rows).to_have_count(50)
+    page.get_by_role("link", name="Next").click()
+    expect(page.locator(".pages")).to_contain_text("Page 2 of 20")
+    page.get_by_label("Find a service").press_sequentially("E077")
+    expect(rows).to_have_count(10)
+    expect(page.get_by_label("Find a service")).to_be_focused()
+
+
+def test_a_silent_feed_and_a_dead_daemon_never_look_healthy(visit):
+    daemon, page = visit(PAIR + "silence_after: 5m")
+    expect(page.locator("#notice")).to_contain_text("unknown")
+    expect(page.locator("table.services .pill")).to_have_text("Unknown")
+    expect(page.locator("#offline")).to_be_hidden()
+    daemon.kill()
+    expect(page.locator("#offline")).to_be_visible()
+    daemon.start()
+    expect(page.locator("#offline")).to_be_hidden()
+
+
+def test_the_page_follows_the_light_or_dark_preference(visit):
+    _, page = visit(PAIR, color_scheme="light")
+
+    def brightness(style):
+        return sum(map(int, re.findall(r"\d+", page.evaluate(f"getComputedStyle(document.body).{style}"))))
+
+    assert brightness("backgroundColor") > 700 > 150 > brightness("color")
+    page.emulate_media(color_scheme="dark")
+    assert brightness("backgroundColor") < 150 < 650 < brightness("color")
