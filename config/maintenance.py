@@ -33,7 +33,7 @@ class MaintenanceWindow(Section):
     start: LocalTime
     end: LocalTime
     every: Annotated[Literal["day", "week", "month"], Keyword()] | None = None
-    on: Annotated[str, AfterValidator(_weekday_rule)] | None = None
+    weekday: Annotated[str, AfterValidator(_weekday_rule)] | None = None
     """With every: month, a weekday rule such as `first sunday` or `last friday`."""
     until: LocalTime | None = None
     """With `every`, when the repeats stop."""
@@ -46,8 +46,8 @@ class MaintenanceWindow(Section):
             raise BadValueError("only one of start and end has an offset", "give it to both or to neither")
         if self.end <= self.start:
             raise BadValueError("the window does not end after it starts", "correct start or end")
-        if self.on and self.every != "month":
-            raise BadValueError("'on' is for monthly windows", "add 'every: month', or remove 'on'")
+        if self.weekday and self.every != "month":
+            raise BadValueError("'weekday' is for monthly windows", "add 'every: month', or remove 'weekday'")
         if self.until and not self.every:
             raise BadValueError("'until' is for windows that repeat", "add 'every', or remove 'until'")
         if self.until and _wall_clock(self.until) < _wall_clock(self.start):

@@ -38,6 +38,11 @@ def nines(unavailability: float) -> str:
     return f"{math.floor(-math.log10(unavailability) * 10 + 1e-9) / 10:.1f}"
 
 
+def chance(probability: float) -> str:
+    """A simulation that saw no case has not shown that there is none."""
+    return "<1%" if probability < 0.005 else ">99%" if probability > 0.995 else f"{probability:.0%}"
+
+
 def listed(names: Sequence[str], most: int = 3) -> str:
     """Return `a, b, c and 4 more`."""
     shown = ", ".join(names[:most])

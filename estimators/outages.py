@@ -22,17 +22,18 @@ _HEADER = struct.Struct("<QQd")
 
 
 class FaultLog:
-    """The set of one component's reports. Its outages depend on that set alone.
+    """The set of one component's reports. Its outages depend on that set alone. Faults match in any case.
 
     Reports after the last moment with no open fault are swept on their own. An earlier one starts over.
     """
 
-    __slots__ = ("_codes", "_faults", "_settled", "_settled_until", "_times")
+    __slots__ = ("_codes", "_names", "_numbers", "_settled", "_settled_until", "_times")
 
     def __init__(self) -> None:
         self._times = array("d")
         self._codes = array("i")
-        self._faults = {"": _UNNAMED}
+        self._names = [""]
+        self._numbers = {"": _UNNAMED}
         self._settled = NEVER
         self._settled_until = -inf
 
@@ -40,21 +41,21 @@ class FaultLog:
         return len(self._times)
 
     @property
-    def faults(self) -> list[str]:
-        return list(self._faults)
+    def faults(self) -> Sequence[str]:
+        return self._names
 
     def holds(self, time: float, kind: int, fault: str) -> bool:
         times = self._times
-        if not times or time > times[-1] or fault not in self._faults:
+        if not times or time > times[-1] or (number := self._numbers.get(fault.casefold())) is None:
             return False
-        return (
-            self._faults[fault] * 4 + kind
-            in self._codes[bisect_left(times, time) : bisect_right(times, time)]
-        )
+        return number * 4 + kind in self._codes[bisect_left(times, time) : bisect_right(times, time)]
 
     def add(self, time: float, kind: int, fault: str) -> None:
         times = self._times
-        code = self._faults.setdefault(fault, len(self._faults)) * 4 + kind
+        if (number := self._numbers.get(fault.casefold())) is None:
+            number = self._numbers[fault.casefold()] = len(self._names)
+            self._names.append(fault)
+        code = number * 4 + kind
         if not times or time > times[-1]:
             times.append(time)
             self._codes.append(code)
@@ -77,8 +78,7 @@ class FaultLog:
         )
         self._settled_until = max(self._settled_until, swept.clear_at)
         self._settled = outages.select(slice(outages.ends.searchsorted(self._settled_until, "right")))
-        names = self.faults if swept.open else []
-        return outages, {names[fault]: since for fault, since in swept.open.items()}
+        return outages, {self._names[fault]: since for fault, since in swept.open.items()}
 
     def compact(self, before: float) -> bool:
         """Replace the reports of outages that ended before `before` by their starts and ends.
@@ -86,13 +86,12 @@ class FaultLog:
         The outages stay as they are, even if the same reports come again. Return whether anything changed.
         """
         old = bisect_left(self._times, before)
-        compact_codes = {self._faults.get(COMPACTED, -1) * 4 + FAILURE, _UNNAMED * 4 + REPAIR}
+        compact_codes = {self._numbers.get(COMPACTED, -1) * 4 + FAILURE, _UNNAMED * 4 + REPAIR}
         if all(code % 4 == VOID for code in set(self._codes[:old]) - compact_codes):
             return False
         swept = _sweep(self._times[:old], self._codes[:old])
-        names = self.faults
         reports = [
-            (time, code % 4, names[code // 4])
+            (time, code % 4, self._names[code // 4])
             for time, code in zip(self._times, self._codes, strict=True)
             if time > swept.clear_at or code % 4 == VOID
         ]
@@ -123,8 +122,8 @@ class FaultLog:
         log._times.frombytes(doubles[:reports].astype(float).tobytes())
         log._codes.frombytes(codes.astype(np.intc).tobytes())
         log._settled = Intervals(*doubles[reports:].astype(float).reshape(2, outages))
-        names = json.loads(data[_HEADER.size + doubles.nbytes + codes.nbytes :])
-        log._faults = {name: number for number, name in enumerate(names)}
+        log._names = json.loads(data[_HEADER.size + doubles.nbytes + codes.nbytes :])
+        log._numbers = {name.casefold(): number for number, name in enumerate(log._names)}
         return log
 
 

@@ -133,7 +133,7 @@ components:
   vcpe-spare1: {class: host}
   vcpe-spare2:
     class: host
-    maintenance: [{start: 2025-01-14T03:00:00, end: 2025-01-14T04:00:00, every: month, on: second tuesday}]
+    maintenance: [{start: 2025-01-14T03:00:00, end: 2025-01-14T04:00:00, every: month, weekday: second tuesday}]
 
 services:
   5g-control-plane:
@@ -158,7 +158,7 @@ services:
     sla:
       target: 99.99%
       window: quarter
-      maintenance: [{start: 2025-01-05T02:00:00, end: 2025-01-05T04:00:00, every: month, on: first sunday}]
+      maintenance: [{start: 2025-01-05T02:00:00, end: 2025-01-05T04:00:00, every: month, weekday: first sunday}]
 
   video-delivery:
     model: chain

@@ -51,7 +51,7 @@ services:
     sla:
       target: 99.999%
       window: month
-      maintenance: [{start: 2026-03-01T02:00, end: 2026-03-01T04:00, every: month, "on": first sunday}]
+      maintenance: [{start: 2026-03-01T02:00, end: 2026-03-01T04:00, every: month, weekday: first sunday}]
 
   voice:
     model: cnf_chain

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ..engine.snapshot import ServiceView
 from ..engine.status import Cause
-from ..wording import duration, listed, percent
+from ..wording import chance, duration, listed, percent
 from .alert import UNKNOWN, Finding, Rule, Verdict
 
 HYSTERESIS = 0.8
@@ -92,7 +92,7 @@ def _breach_likely(view: ServiceView, threshold: float, firing: bool) -> Verdict
     if not _passes(ahead.breach_probability, threshold, firing):
         return None
     summary = (
-        f"{view.name} has a {ahead.breach_probability:.0%} chance of breaking its SLA, with "
+        f"{view.name} is {chance(ahead.breach_probability)} likely to break its SLA, with "
         f"{account.budget_remaining_ratio:.0%} of the budget left"
     )
     return Finding(view.figures.changed_at, summary + (_blame(view.status.causes) or _weak_point(view)))

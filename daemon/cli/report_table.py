@@ -1,6 +1,7 @@
 """The report for a terminal."""
 
 from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from typing import Any
 
 from rich import box
@@ -8,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..wording import YEAR, duration, listed, nines, percent, printable
+from ..wording import YEAR, chance, duration, listed, nines, percent, printable
 
 Row = Mapping[str, Any]
 
@@ -79,7 +80,7 @@ def _slas(services: Iterable[tuple[str, Row]]) -> Table:
             left = sla["budget_remaining_ratio"]
             table.add_row(
                 printable(name),
-                percent(1 - sla["target"], exact=True),
+                percent(float(1 - Decimal(repr(sla["target"]))), exact=True),
                 f"{'last' if sla['rolling'] else 'this'} {sla['window']}",
                 duration(sla["downtime_seconds"]),
                 duration(sla["budget_seconds"]),
@@ -98,7 +99,7 @@ def _forecasts(services: Iterable[tuple[str, Row]]) -> Table:
                 printable(name),
                 duration(forecast["horizon_seconds"]),
                 *(duration(quantiles[level]) for level in ("0.05", "0.5", "0.95")),
-                "-" if breach is None else f"{breach:.1%}",
+                "-" if breach is None else chance(breach),
             )
     return table
 

@@ -4,6 +4,7 @@ import signal
 import sys
 from collections.abc import Iterable
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -43,11 +44,12 @@ def run(
     from .serve import listen_on, read_token, serve
 
     configure_logging(log_format, log_level)
-    platform = Platform(load_config(config_path), _parse_shard(shard))
+    share = _parse_shard(shard)
+    platform = Platform(load_config(config_path), share)
     read_token(platform.config)
     with closing(Store.open(state)) as store, listen_on(listen) as listener:
         pipeline = Pipeline(platform, store, SteadyClock())
-        serve(Daemon(pipeline, _kafka_source, lambda: load_config(config_path)), listener)
+        serve(Daemon(pipeline, partial(_kafka_source, share), lambda: load_config(config_path)), listener)
 
 
 def demo(listen: Listen = DEFAULT_ADDRESS, log_format: LogStyle = "auto") -> None:
@@ -66,11 +68,15 @@ def demo(listen: Listen = DEFAULT_ADDRESS, log_format: LogStyle = "auto") -> Non
         serve(Daemon(pipeline, lambda config, _: DemoSource(config, clock), demo_config), listener, announce)
 
 
-def _kafka_source(config: Config, positions: Iterable[Position]) -> Source | None:
+def _kafka_source(shard: Shard, config: Config, positions: Iterable[Position]) -> Source | None:
     if config.kafka is None:
         return None
     from ..intake.kafka.source import KafkaSource
 
+    if shard.count > 1:
+        # Under one group, lag tools would see the shards overwrite each other's offsets.
+        group = f"{config.kafka.group_id}-{shard.index % shard.count}-of-{shard.count}"
+        config = config.model_copy(update={"kafka": config.kafka.model_copy(update={"group_id": group})})
     return KafkaSource(config, positions)
 
 

@@ -110,12 +110,15 @@ class History:
 def changes(before: Timeline, after: Timeline) -> tuple[dict[str, float], dict[str, float]]:
     """Return the components and the load streams that differ, each with the time from which it does."""
     components = _differences(before.outages, after.outages, NEVER, Intervals.first_difference)
-    takeovers = _differences(
-        before.takeovers, after.takeovers, (), lambda a, b: min({*a} ^ {*b}, default=(inf,))[0]
-    )
+    takeovers = _differences(before.takeovers, after.takeovers, (), _takeovers_differ_from)
     for name, time in takeovers.items():
         components[name] = min(time, components.get(name, inf))
     return components, _differences(before.loads, after.loads, NO_LOAD, LoadHistory.first_difference)
+
+
+def _takeovers_differ_from(before: Sequence[tuple[float, str]], after: Sequence[tuple[float, str]]) -> float:
+    # A first takeover shows that the recovery before it had not ended when it was assumed to.
+    return min({*before} ^ {*after}, default=(inf,))[0] if before[:1] == after[:1] else -inf
 
 
 def _differences(

@@ -1,7 +1,9 @@
 """`/metrics` for the platform: services, alerts, classes and components, all from one snapshot."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
+from math import inf
 
 from ..alerts.alert import Alert
 from ..engine.knowledge import Knowledge
@@ -24,16 +26,20 @@ COMPONENT_MTBF = Gauge("availd_component_mtbf_seconds", "The component's estimat
 COMPONENT_MTTR = Gauge("availd_component_mttr_seconds", "The component's estimated mean repair time.")
 COMPONENTS_LEFT_OUT = Gauge("availd_components_not_exported", "Components past metrics.max_components.")
 
+SUMMARY_HELD = 120.0
+_NUMBER = re.compile(r" [<>]?\d[\d.,]*(?=[ %])")
+
 
 class PlatformMetrics:
     """Keeps the text of whatever is unchanged since the last scrape. For one thread at a time."""
 
     def __init__(self) -> None:
         self._service_lines: dict[ServiceView, Mapping[Gauge, str]] = {}
+        self._alert_labels: dict[tuple[str, ...], tuple[str, float]] = {}
         self._component_labels: tuple[list[tuple[str, str | None]], list[tuple[str, str]]] = [], []
 
     def render(self, snapshot: Snapshot) -> str:
-        parts = [*self._services(snapshot), *_alerts(snapshot)]
+        parts = [*self._services(snapshot), _firing(snapshot), self._alerts(snapshot)]
         if snapshot.knowledge:
             parts += [
                 *_classes(snapshot, snapshot.knowledge),
@@ -51,6 +57,19 @@ class PlatformMetrics:
             for gauge, text in lines.items():
                 families[gauge].append(text)
         return (gauge.family(lines) for gauge, lines in families.items())
+
+    def _alerts(self, snapshot: Snapshot) -> str:
+        """Each new summary is a new series, so one whose numbers alone have moved is held for a while."""
+        shown, lines = {}, []
+        for alert in snapshot.alerts:
+            key = alert.service_id, alert.name, alert.severity, _NUMBER.sub("", alert.summary)
+            labels, since = self._alert_labels.get(key, ("", -inf))
+            if snapshot.time - since > SUMMARY_HELD:
+                labels, since = _alert_labels(alert), snapshot.time
+            shown[key] = labels, since
+            lines.append(ALERT_SINCE.line(labels, alert.since))
+        self._alert_labels = shown
+        return ALERT_SINCE.family(lines)
 
     def _components(self, snapshot: Snapshot, knowledge: Knowledge) -> Iterator[str]:
         settings = snapshot.platform.config.metrics
@@ -76,7 +95,7 @@ class PlatformMetrics:
         )
 
 
-def _alerts(snapshot: Snapshot) -> Iterator[str]:
+def _firing(snapshot: Snapshot) -> str:
     firing = {(alert.service_id, alert.name) for alert in snapshot.alerts}
     lines = []
     for service, names in snapshot.alert_names.items():
@@ -85,8 +104,7 @@ def _alerts(snapshot: Snapshot) -> Iterator[str]:
             f'{ALERT_FIRING.name}{{{own},alert="{name}"}} {"1" if (service, name) in firing else "0"}\n'
             for name in names
         ]
-    yield ALERT_FIRING.family(lines)
-    yield ALERT_SINCE.family(ALERT_SINCE.line(_alert_labels(each), each.since) for each in snapshot.alerts)
+    return ALERT_FIRING.family(lines)
 
 
 def _alert_labels(alert: Alert) -> str:

@@ -107,7 +107,8 @@ class Binding(ABC):
     def downtime(self, timeline: Timeline, start: float, end: float) -> Downtime:
         """Judge the past, at a cost that follows the events from `start` on.
 
-        Splitting a period in two and joining the results gives the same as asking once.
+        Splitting a period in two and joining the results gives the same as asking once. An event
+        changes nothing before its time, except for a function's first takeover.
         """
 
     @abstractmethod

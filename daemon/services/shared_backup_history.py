@@ -48,16 +48,20 @@ class GroupHistory:
         self._service, self._group = service, group
         self._checkpoints: deque[_Checkpoint] = deque(maxlen=CHECKPOINTS_KEPT)
         self._attempts: _Attempts | None = None
+        self._first_recovery: tuple[Records, float] | None = None
 
     def downtime(self, timeline: Timeline, start: float, end: float, recovery_time: float) -> Downtime:
         if end <= start:
             return NO_DOWNTIME
         records = Records(self._service, self._group, timeline)
-        starts, ends, _ = self._spells(records, Timing(recovery_time, records.first_takeover), start, end)
+        starts, ends, _ = self._spells(
+            records, Timing(recovery_time, self._reported_from(records)), start, end
+        )
         return _share_unserved(starts, ends, self._group.functions).clip(start, end)
 
     def pool_at(self, timeline: Timeline, now: float) -> Pool:
-        return self._pool_before(Records(self._service, self._group, timeline), nextafter(now, inf))
+        records = Records(self._service, self._group, timeline)
+        return self._pool_before(records, self._reported_from(records), nextafter(now, inf))
 
     def empty_pool(self, timing: Timing) -> Pool:
         return Pool(self._group.servers, self._service.backup_capacity, timing)
@@ -68,7 +72,8 @@ class GroupHistory:
         if records.first_takeover > now:
             return None
         if known is None or known.time > now or not known.records.same_before(records, known.time):
-            known = self._before_any_attempt(records)
+            began = self._reported_from(records)
+            known = _Attempts(records, began, Timing(self._service.recovery_time, began), np.empty((3, 0)))
         recent = self._spells(records, known.timing, known.time, nextafter(now, inf))
         starts, ends, kinds = recent
         recent = recent[
@@ -81,13 +86,19 @@ class GroupHistory:
             self._attempts = _Attempts(records, time, known.timing, spells[:, ends < time])
         return Recoveries(starts, ends, kinds == Spell.RECOVERING_UNTIL_TAKEOVER)
 
-    def _before_any_attempt(self, records: Records) -> _Attempts:
-        first = records.first_takeover
-        began, _ = self._pool_before(records, first).recovering.get(records.first_taken_over, (first, first))
-        return _Attempts(records, began, Timing(self._service.recovery_time, began), np.empty((3, 0)))
+    def _reported_from(self, records: Records) -> float:
+        """Return the start of the recovery that the first takeover ended. From then on, none is assumed."""
+        if (first := records.first_takeover) == inf:
+            return inf
+        known = self._first_recovery
+        if known is None or not known[0].same_before(records, nextafter(first, inf)):
+            recovering = self._pool_before(records, first, first).recovering
+            known = records, recovering.get(records.first_taken_over, (first, first))[0]
+        self._first_recovery = records, known[1]
+        return known[1]
 
-    def _pool_before(self, records: Records, time: float) -> Pool:
-        start, pool = self._resume(records, Timing(self._service.recovery_time, records.first_takeover), time)
+    def _pool_before(self, records: Records, reported_from: float, time: float) -> Pool:
+        start, pool = self._resume(records, Timing(self._service.recovery_time, reported_from), time)
         self._play(pool, records, start, time)
         return pool
 

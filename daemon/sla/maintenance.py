@@ -65,7 +65,7 @@ def _days(window: MaintenanceWindow, first: date, earliest: date) -> Iterator[da
     """Yield the days on which the window opens, from `earliest` on."""
     if window.every == "month":
         for index in count(earliest.year * 12 + earliest.month - 1):
-            day = _day_in_month(index // 12, index % 12 + 1, window.on, first.day)
+            day = _day_in_month(index // 12, index % 12 + 1, window.weekday, first.day)
             if day >= earliest:
                 yield day
     else:

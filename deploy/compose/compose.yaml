@@ -50,8 +50,7 @@ services:
 
   feed:
     <<: *availd
-    command: simulate /etc/availd/availd.yaml --topic nfv.events --duration 7d --live --speed-up 200
-    restart: "no"
+    command: simulate /etc/availd/availd.yaml --topic nfv.events --duration 0s --live --speed-up 200
     volumes:
       - ./availd.yaml:/etc/availd/availd.yaml:ro
       - ../../config/examples/demo.yaml:/etc/availd/platform.yaml:ro

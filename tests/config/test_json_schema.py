@@ -1,5 +1,4 @@
 import json
-import re
 
 import pytest
 import yaml
@@ -13,8 +12,6 @@ VALIDATOR = Draft202012Validator(json.loads(SCHEMA))
 
 
 def as_an_editor_reads(text):
-    # Editors follow YAML 1.2, in which `on` is a word like any other.
-    text = re.sub(r"\bon:", '"on":', text)
     return json.loads(json.dumps(yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)), default=str))
 
 

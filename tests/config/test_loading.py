@@ -46,7 +46,7 @@ services:
       target: 99.99%
       window: month
       maintenance:
-        - {start: 2026-03-01T02:00, end: 2026-03-01T04:00, every: month, on: first sunday}
+        - {start: 2026-03-01T02:00, end: 2026-03-01T04:00, every: month, weekday: first sunday}
   ims:
     model: cnf_chain
     tenants: {gold: {arrival_rate: 10, max_delay: 1s}}
@@ -121,9 +121,9 @@ MISTAKES = [
     ("T04:00", "T01:00", "does not end after it starts"),
     ("T04:00", "T04:00Z", "only one of start and end"),
     ("03-01T04:00", "12-01T04:00", "lasts the whole month"),
-    ("every: month", "every: week", "'on' is for monthly windows"),
+    ("every: month", "every: week", "'weekday' is for monthly windows"),
     ("first sunday", "fifth sunday", "not a weekday rule"),
-    ("on: first sunday", "until: 2025-01-01", "before the first window"),
+    ("weekday: first sunday", "until: 2025-01-01", "before the first window"),
     ("arrival_rate: 10", "arrival_rate: fast", "not a number"),
     ("containers: {gold", "containers: {golf", "unknown tenant 'golf'; did you mean 'gold'?"),
     ("{gold: [fw1, edge]}", "{}", "'gold' has no containers"),

@@ -94,7 +94,7 @@ def test_the_compose_feed_simulates_the_platform_that_its_daemon_loads(tmp_path)
         source, target, _ = volume.split(":")
         shutil.copy(DEPLOY / "compose" / source, tmp_path / target.rpartition("/")[2])
     command = shlex.split(COMPOSE["services"]["feed"]["command"].replace("/etc/availd", str(tmp_path)))
-    history = command[: command.index("--live")]
+    history = [*command[: command.index("--duration")], "--duration", "2d"]
     history[history.index("--topic") : history.index("--topic") + 2] = "--output", tmp_path / "events.jsonl"
     availd(*history)
     assert (

@@ -66,3 +66,7 @@ def test_a_voided_fault_leaves_the_others_and_a_later_failure_counts():
         ]
     )
     assert outages(log) == [(3, 5), (9, inf)]
+
+
+def test_a_repair_closes_its_fault_in_any_letter_case():
+    assert outages(log_of([(1, FAILURE, "Disk"), (3, REPAIR, "DISK")])) == [(1, 3)]

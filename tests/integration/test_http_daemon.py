@@ -95,6 +95,7 @@ def test_bodies_are_taken_in_each_shape_and_bad_ones_are_kept_with_the_reason(da
     assert_holds(mixed.json(), {"accepted": 2, "duplicate": 1, "rejected": 1})
     assert daemon.http.post("/api/v1/events", content=b"\xff\x00").status_code == 400
     assert daemon.http.post("/api/v1/events", content=b" " * (MAX_BODY_BYTES + 1)).status_code == 413
+    assert daemon.http.get("/api/v1/events?format=etsi").status_code == 204
     assert "native" in daemon.http.post("/api/v1/events?format=nativ", content=one).json()["error"]
     assert daemon.post(*(event("failure", second, "vm9") for second in range(50)))["unknown_component"] == 50
     assert daemon.metric("availd_source_rejects_total", source="http", reason="malformed") >= 2
@@ -171,7 +172,10 @@ def test_history_is_imported_into_a_running_daemon_once(daemon, config, tmp_path
         "component,start,end\nvm1,2026-01-01T01:00:00Z,2026-01-01T01:02:00Z\n"
     )
     command = "import", config, tmp_path / "outages.csv", "--url", daemon.url
-    assert [availd_json(*command)["events"]["accepted"] for _ in range(2)] == [2, 0]
+    assert [availd_json(*command)["events"]["accepted"] for _ in range(2)] == [
+        3,
+        0,
+    ]  # A closed row is three events.
     assert daemon.report()["components"]["vm1"]["downtime_seconds"] == 120
 
 

@@ -80,7 +80,7 @@ class Engine:
         decoder_for("native").add_document(batch, json.dumps(events).encode())
         return self.pipeline.ingest(batch)
 
-    def snapshot(self, horizon=None):
+    def snapshot(self, horizon=None, outlooks=True):
         platform, history, now = self.pipeline.platform, self.pipeline.history(), self.pipeline.now()
         self._board.observe(history, now)
         self._board.mark_caught_up()
@@ -88,7 +88,7 @@ class Engine:
         self._assessor.notice(self.knowledge)
         figures = {name: self._assessor.assess(self.knowledge, name) for name in platform.bindings}
         self._board.post_assessment(Assessment(self.knowledge, figures, revision=10**9))
-        for name, each in figures.items():
+        for name, each in figures.items() if outlooks else ():
             self._board.post_outlook(name, look_ahead(self.knowledge, name, each, horizon, 3))
         return self._board.snapshot(now, self.pipeline.counts)
 

@@ -100,6 +100,10 @@ def write_routes(daemon: Daemon) -> APIRouter:
         finally:
             in_flight -= len(body)
 
+    @router.get("/api/v1/events", status_code=204)
+    async def callback_test() -> None:
+        """An ETSI VNF manager asks this before it accepts a subscription."""
+
     def correction(path: str, make_events: Callable[[Snapshot, Any], list[Event]], shape: type) -> None:
         async def handle(request: Request) -> Response:
             try:

@@ -34,6 +34,7 @@ _templates.globals.update(CONDITIONS=CONDITIONS, MODELS=MODELS, YEAR=wording.YEA
 _templates.filters.update(
     duration=wording.duration,
     percent=wording.percent,
+    chance=wording.chance,
     nines=wording.nines,
     listed=wording.listed,
     along_nines=charts.along_nines,

@@ -118,6 +118,8 @@ def test_with_any_takeovers_the_past_is_judged_alike_whenever_and_however_it_is_
     takeovers = random_takeovers(rng, seed * 10)
     timeline = Timeline(outages, takeovers)
     whole = bound.binding.downtime(timeline, 0, SECONDS)
+    unreported = bound.binding.downtime(Timeline(outages), 0, SECONDS)
+    first = min((row[0] for rows in takeovers.values() for row in rows), default=inf)
     parts = []
     for now in range(0, SECONDS, 6):
         known = Timeline(
@@ -125,8 +127,10 @@ def test_with_any_takeovers_the_past_is_judged_alike_whenever_and_however_it_is_
             {name: [row for row in rows if row[0] <= now] for name, rows in takeovers.items()},
         )
         details = bound.state(now, known).details
-        down_now = seconds(whole.clip(now, now + 1)) * 4
+        down_now = seconds((whole if first <= now else unreported).clip(now, now + 1)) * 4
         assert details["functions_waiting"] + details["functions_recovering"] == pytest.approx(down_now)
+        if now - 6 < first <= now:  # The one event that revises the past.
+            parts = [bound.binding.downtime(known, 0, now - 6)]
         parts.append(bound.binding.downtime(known, now - 6, now).clip(0, SECONDS))
     assert pieces(Downtime.joined(parts)) == pieces(whole.clip(0, SECONDS - 6))
 

@@ -67,7 +67,7 @@ def first_of_year(start, end):
 )
 def test_monthly_maintenance_follows_its_weekday_rule(rule, days):
     found = occurrences(
-        "2025-11-01", "2026-05-01", "UTC", every="month", on=rule, **first_of_year("02:00", "03:00")
+        "2025-11-01", "2026-05-01", "UTC", every="month", weekday=rule, **first_of_year("02:00", "03:00")
     )
     assert found == utc(*((f"2026-{day}T02:00", 1) for day in days))
 
