@@ -18,7 +18,7 @@ from .measure import CASES, Row, duration, median_seconds, show
 NOW = Situation(0.0)
 
 
-def large_chain(node_unavailability: float, shared_hosts: bool) -> Config:
+def large_chain(node_unavailability: float, hosts: int) -> Config:
     """Return 6 tiers of 6 nodes with 4 tenants, in which no two components or queues are alike.
 
     Each tenant's limit is its delay with a node lost in every tier, so the limits bind across the tiers.
@@ -38,7 +38,7 @@ def large_chain(node_unavailability: float, shared_hosts: bool) -> Config:
         service_time, cv = random.uniform(0.010, 0.016), random.uniform(0.5, 1.2)
         pools = {tenant: [] for tenant in each_node}
         for node in range(6):
-            host = component(f"host{node}" if shared_hosts else f"host{tier}-{node}")
+            host = component(f"host{(6 * tier + node) % hosts}")
             runtime = component(f"runtime{tier}-{node}", host)
             for tenant, count in each_node.items():
                 pools[tenant] += [component(f"{tenant}{tier}-{node}-{i}", runtime) for i in range(count)]
@@ -87,10 +87,9 @@ def ims_rows() -> Iterator[Row]:
     )
 
 
-def large_rows(node_unavailability: float, shared_hosts: bool) -> Iterator[Row]:
-    binding, rates = bound(large_chain(node_unavailability, shared_hosts))
-    hosts = "6 shared hosts" if shared_hosts else "own hosts"
-    name = f"6 tiers of 6 nodes, 4 tenants, {hosts}, nodes down {node_unavailability:g} of the time"
+def large_rows(node_unavailability: float, hosts: int) -> Iterator[Row]:
+    binding, rates = bound(large_chain(node_unavailability, hosts))
+    name = f"6 tiers of 6 nodes on {hosts} hosts, 4 tenants, nodes down {node_unavailability:g} of the time"
     seconds, found = median_seconds(lambda: binding.predict(rates, NOW), 3), binding.predict(rates, NOW)
     accuracy = (
         f"bounds {1 - found.bounds[0] / found.bounds[1]:.1e} apart, relatively" if found.bounds else "exact"
@@ -110,9 +109,9 @@ def load_rows() -> Iterator[Row]:
 
 def run() -> Iterator[Row]:
     yield from ims_rows()
-    for shared_hosts in (False, True):
+    for hosts in (36, 6, 17):
         for node_unavailability in (1e-5, 1e-3, 1e-2):
-            yield from large_rows(node_unavailability, shared_hosts)
+            yield from large_rows(node_unavailability, hosts)
     yield from load_rows()
 
 
