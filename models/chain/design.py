@@ -1,6 +1,6 @@
 """A chain as it might be built, and the planner's allowance of work for judging such designs."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from math import fsum
@@ -52,8 +52,9 @@ class OutOfWorkError(Exception):
 class Allowance:
     """Counts work and not time, so that the same question always gets the same plan."""
 
-    def __init__(self, work: float) -> None:
-        self._left = work
+    def __init__(self, work: float, report: Callable[[float], None]) -> None:
+        """`report` is told the share that is spent."""
+        self._whole, self._left, self._report = work, work, report
 
     def evaluate(self, design: Design) -> ChainResult:
         if self._left <= 0:
@@ -64,3 +65,4 @@ class Allowance:
 
     def spend(self, work: float) -> None:
         self._left -= work
+        self._report(min(1 - self._left / self._whole, 1.0))

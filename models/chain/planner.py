@@ -1,7 +1,8 @@
 """What a chain needs to meet a target: more spares, another placement or another protection."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import product
@@ -74,26 +75,37 @@ def plan_chain(
         for xi, delta in product(levels, levels)
     ]
     protections = [(name, {}, partial(_reprotected, resizer, backup)) for name, backup in schemes(design)]
-    steps = 1 + len(placements) + len(protections)
 
-    progress(0, steps)
-    search = SpareSearch(resizer, allowed, Allowance(_WORK_FOR_EACH_SEARCH))
+    def allowance(searches_done: int) -> Allowance:
+        return Allowance(
+            _WORK_FOR_EACH_SEARCH, lambda spent: progress(int((searches_done + spent) * 100 / 3), 100)
+        )
+
+    search = SpareSearch(resizer, allowed, allowance(0))
     search.run()
-    found: tuple[list[Strategy], list[Strategy]] = [], []
-    for strategies, builders in zip(found, (placements, protections), strict=True):
-        allowance = Allowance(_WORK_FOR_EACH_SEARCH)
-        for name, parameters, build in builders:
-            progress(1 + sum(map(len, found)), steps)
-            try:
-                strategies.append(Strategy(name, parameters, *_sized(build, resizer, allowed, allowance)))
-            except OutOfWorkError:
-                break
-    progress(steps, steps)
+    placed = _strategies(placements, resizer, allowed, allowance(1))
+    reprotected = _strategies(protections, resizer, allowed, allowance(2))
+    progress(100, 100)
 
     resized = {counts: Candidate(*judged) for counts, judged in search.judged.items()}
     resized[resizer.present] = current
-    complete = search.proven and 1 + sum(map(len, found)) == steps
-    return ChainPlan(resizer, current, list(resized.values()), resized[resizer.most], *found, complete)
+    complete = search.proven and len(placed) + len(reprotected) == len(placements) + len(protections)
+    return ChainPlan(
+        resizer, current, list(resized.values()), resized[resizer.most], placed, reprotected, complete
+    )
+
+
+def _strategies(
+    builders: Iterable[tuple[str, Mapping[str, int], Callable[[int], Design]]],
+    resizer: Resizer,
+    allowed: float,
+    allowance: Allowance,
+) -> list[Strategy]:
+    found = []
+    with suppress(OutOfWorkError):
+        for name, parameters, build in builders:
+            found.append(Strategy(name, parameters, *_sized(build, resizer, allowed, allowance)))
+    return found
 
 
 def _reprotected(resizer: Resizer, by_backup: frozenset[str], spares: int) -> Design:

@@ -5,7 +5,6 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from math import inf, prod
 
 from ..dependencies import with_dependencies
@@ -59,9 +58,14 @@ class Resizer:
         return [name for name in needs if name in self._shared]
 
     def resized(self, spares: Sequence[int]) -> Design:
+        return self.only(dict(zip(self.design.stages, spares, strict=True)))
+
+    def only(self, spares: Mapping[str, int]) -> Design:
+        """Return a design of these stages alone, with these spares."""
         design, stages = self.design, {}
         copies: dict[str, tuple[str, int]] = {}
-        for (name, stage), count in zip(design.stages.items(), spares, strict=True):
+        for name, count in spares.items():
+            stage = design.stages[name]
             lanes, model = list(stage.lanes[: stage.need + count]), self.models[name]
             own = [each for each in with_dependencies(model, design.depends_on) if each not in self._shared]
             for number in range(count - stage.spares):
@@ -168,9 +172,7 @@ class SpareSearch:
 
     def _stage_alone(self, stage: int, count: int) -> float:
         if (stage, count) not in self._alone:
-            name = self._names[stage]
-            design = self._resizer.resized([count if each == name else 0 for each in self._names])
-            alone = replace(design, stages={name: design.stages[name]})
+            alone = self._resizer.only({self._names[stage]: count})
             self._alone[stage, count] = self._allowance.evaluate(alone).unavailability
         return self._alone[stage, count]
 

@@ -6,6 +6,7 @@ from decimal import Decimal
 from math import comb
 
 import pytest
+from scipy.stats import binom
 
 from availd.models.chain import Stage, evaluate_chain
 from availd.models.chain.design import Design
@@ -90,11 +91,25 @@ def sub_chains(k, r):
     return unavailability, depends_on
 
 
-@pytest.mark.parametrize(("k", "r"), [(1, 1), (3, 1), (8, 6)])
-def test_redirection_is_equation_5(k, r):
+@pytest.mark.parametrize(("k", "r"), [(1, 1), (3, 1), (4, 3)])
+def test_backup_is_equations_2_and_5(k, r):
+    def on_a_server(primaries, spares, steps):
+        """Sum over the lanes that each of `steps` loses, and then let both its functions have enough."""
+        (main, spare), *rest = steps
+        outcomes = [
+            (primaries - i, spares - j, binom.pmf(i, primaries, 1 - main) * binom.pmf(j, spares, 1 - spare))
+            for i in range(primaries + 1)
+            for j in range(min(spares, primaries + spares - k - i) + 1)
+        ]
+        if rest:
+            return sum(chance * on_a_server(*left, rest) for *left, chance in outcomes)
+        return sum(chance for *_, chance in outcomes) ** 2
+
+    steps = [(SEGMENT, SPARE_SEGMENT), (SERVER, SPARE_SERVER), (VM, SPARE_VM)]
     stages = [Stage([f"vm{lane}-{function}" for lane in range(k + r)], k) for function in range(4)]
     egress = Stage([f"out{lane}" for lane in range(k)], k)
     result = evaluate_chain([*stages, egress], *sub_chains(k, r))
+    assert result.unavailability == pytest.approx(1 - SEGMENT**k * on_a_server(k, r, steps) ** 2, rel=1e-9)
     assert result.redirection_probability == pytest.approx(1 - (SEGMENT * SERVER * VM**2) ** (2 * k))
     assert result.decoding_probability == 0
 

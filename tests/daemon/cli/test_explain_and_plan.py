@@ -1,0 +1,78 @@
+import doctest
+import json
+import re
+import shlex
+import time
+
+import pytest
+
+from support.advice import EDGE_SITE
+from support.daemon import RunningDaemon, availd, availd_json
+from support.shared import ROOT
+from support.tools import eventually
+
+PAGES = [ROOT / "docs" / "explain-and-plan.md", ROOT / "docs" / "models" / "chain.md"]
+SESSIONS = [
+    each
+    for page in PAGES
+    for each in re.findall(r"```console\n\$ availd (.*?)\n(.*?)```", page.read_text(), re.S)
+]
+
+
+@pytest.fixture
+def config(tmp_path):
+    (tmp_path / "availd.yaml").write_text(EDGE_SITE)
+    return tmp_path / "availd.yaml"
+
+
+@pytest.mark.parametrize("number", range(5))
+def test_output_in_the_docs_is_what_the_command_prints(number):
+    command, shown = SESSIONS[number]
+    printed = availd(*shlex.split(command), cwd=ROOT).stdout
+    assert [line.rstrip() for line in printed.splitlines()] == shown.splitlines()
+
+
+def test_python_in_the_docs_gives_what_it_shows():
+    failed, attempted = doctest.testfile(str(PAGES[1]), module_relative=False)
+    assert attempted > failed == 0
+
+
+def test_daemon_and_its_state_directory_give_the_same_incident(tmp_path, config):
+    state = tmp_path / "state"
+    with RunningDaemon(tmp_path, "run", config, "--state", state) as daemon:
+        daemon.wait_ready().post({"time": time.time(), "component": "s1", "event": "failure"})
+        eventually(
+            lambda: daemon.get("/api/v1/explain", service="dns")["root_causes"], "the failure to count"
+        )
+        live = availd_json("explain", config, "dns", "--down", "s4", "--url", daemon.url)
+        table = availd("plan", config, "web", "--target", "99.999%", "--url", daemon.url).stdout
+        refusal = availd("explain", config, "--down", "s11", "--url", daemon.url, status=2).stderr
+        daemon.stop()
+    stored = availd_json("explain", config, "dns", "--down", "s4", "--state", state)
+
+    for document in (live, stored):
+        assert [cause["component"] for cause in document["root_causes"]] == ["s1"]
+        assert document["what_if"]["verdict"] == "outage"
+    assert "Best: place lanes apart by rack" in table
+    assert "did you mean 's1'?" in refusal
+
+
+def test_fault_text_cannot_drive_the_terminal(tmp_path, config):
+    event = {"time": 1767225600, "component": "s1", "event": "failure", "fault": "[red]\x1b[2J"}
+    (tmp_path / "events.jsonl").write_text(json.dumps(event))
+    printed = availd("explain", config, "web", "--events", tmp_path / "events.jsonl").stdout
+    assert "[red]" in printed
+    assert "\x1b" not in printed
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["explain", "wbe"], "did you mean 'web'?"),
+        (["plan", "web", "--target", "99.99"], "--target: '99.99' is neither a ratio nor a percentage"),
+        (["plan", "web", "--url", "127.0.0.1:1", "--state", "x"], "does not go with"),
+    ],
+)
+def test_bad_input_ends_with_status_2_and_its_cause(config, arguments, message):
+    command, *rest = arguments
+    assert message in availd(command, config, *rest, status=2).stderr
