@@ -18,6 +18,8 @@ _MOST_FUTURES, _FEWEST_FUTURES, _FEWEST_WITH_BURSTS = 2000, 200, 20
 _MOST_OUTAGES, _MOST_BURST_OUTAGES, _MOST_RATES = 40_000, 1_000_000, 200_000
 _MOST_RELAPSES_IN_A_ROW = 20
 _LEAD_IN = 86400.0
+_ODDS = np.arange(0.5, 100) / np.arange(0.5, 100)[::-1]
+"""At evenly spaced probabilities."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -101,8 +103,12 @@ class _Simulation:
         # estimated share of the time, residual downtime included.
         odds = self._mttr / estimates.failing.means[components] + estimates.residual[components]
         calm_rates = np.log1p(odds) / self._mttr * (habits.calm_shares * habits.drift.level)[self._groups]
-        self._count, self._simulated = _affordable(calm_rates, length, self._burst_outages())
-        self._rates = calm_rates * self._rate_factors()
+        surging = self._surging(calm_rates)
+        expected = calm_rates + surging.mean(axis=0)
+        self._count, self._simulated = _affordable(expected, length, self._burst_outages())
+        self._rates = (
+            calm_rates * self._rate_factors() + surging[rng.integers(len(surging), size=self._count)]
+        )
         self._slowness = self._repair_factors()
 
     def run(self, last_starts: Floats, last_ends: Floats) -> Futures:
@@ -118,6 +124,20 @@ class _Simulation:
         fleets, sizes = np.unique(self._fleets, return_counts=True)
         rates = [self._habits.bursts.hit_rates(fleet)[1].sum() for fleet in fleets]
         return float(np.dot(sizes, rates)) * self._length
+
+    def _surging(self, calm_rates: Floats) -> Floats:
+        """Return equally likely rows of the failure rate that a class's surge adds, averaged over a future.
+
+        A surge is as likely as not to last as long again as it has. One component's is left to the relapses.
+        """
+        rises, groups = self._habits.class_rises, self._groups
+        surging = rises.factor[groups] > 1
+        if not surging.any():
+            return np.zeros((1, len(groups)))
+        recent = (rises.factor * rises.earlier)[groups] / self._estimates.failing.believed[self._components]
+        added = np.log1p(self._mttr * recent) / self._mttr * self._habits.calm_shares[groups] - calm_rates
+        lasting = (self._estimates.evidence.now - rises.since[groups]) * _ODDS[:, None]
+        return np.where(surging, np.maximum(added, 0.0), 0.0) * np.minimum(lasting / self._length, 1.0)
 
     def _rate_factors(self) -> Floats:
         failing, drift = self._estimates.failing, self._habits.drift

@@ -11,6 +11,7 @@ from .intervals import Floats
 from .rates import Estimates
 from .relapses import Relapses, learn_relapses
 from .repair_law import RepairLaw, learn_repair_law
+from .surges import Rises
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -23,9 +24,10 @@ class Habits:
     repairs: RepairLaw
     relapses: Relapses
     drift: Drift
+    class_rises: Rises
 
 
-def learn_habits(estimates: Estimates) -> Habits:
+def learn_habits(estimates: Estimates, class_rises: Rises) -> Habits:
     evidence, groups = estimates.evidence, estimates.groups
     failures = evidence.failures
     fleets = np.minimum(groups.of, len(estimates.classes.names))
@@ -48,4 +50,5 @@ def learn_habits(estimates: Estimates) -> Habits:
         repairs,
         learn_relapses(estimates, calm),
         learn_drift(estimates, calm),
+        class_rises,
     )

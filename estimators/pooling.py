@@ -19,7 +19,7 @@ from .posterior import Posterior
 CONFLICT = 10.0
 
 # The variances of the own factors that are tried, and the prior: as likely as not, the members are alike.
-SPREADS = np.concatenate(([1e-4], np.geomspace(0.01, 10.0, 10)))
+SPREADS = np.concatenate(([1e-6], np.geomspace(0.01, 10.0, 10)))
 _SLAB = np.exp(-0.5 * (np.log(SPREADS[1:] / 0.5) / 1.5) ** 2)
 _LOG_PRIOR = np.log(np.concatenate(([1.0], _SLAB / _SLAB.sum())))
 
@@ -107,10 +107,10 @@ def spread_of_counts(sample: Sample, groups: Groups, noise: Floats) -> Floats:
 
 
 def learn_spread(log_likelihood: Callable[[float], Floats], groups: Groups) -> Floats:
-    """Return each group's geometric posterior mean, which is near zero until members clearly differ."""
+    """Average each group's posterior on a cube-root scale, so that it is small until the members differ."""
     scores = np.array([groups.sums(log_likelihood(spread)) for spread in SPREADS]) + _LOG_PRIOR[:, None]
     posterior = np.exp(scores - scores.max(axis=0))
-    spread = np.exp((np.log(SPREADS)[:, None] * posterior).sum(axis=0) / posterior.sum(axis=0))
+    spread = ((np.cbrt(SPREADS)[:, None] * posterior).sum(axis=0) / posterior.sum(axis=0)) ** 3
     return np.where(groups.sizes > 1, spread, 1e-12)
 
 

@@ -18,7 +18,7 @@ _WINDOWS = 900.0 * 2.0 ** np.arange(13)
 _AGES = np.concatenate(([0.0], _WINDOWS))
 _FEWEST_FAILURES, _SMALLEST_FACTOR = 3, 3.0
 # Components are many, so each is held to a stricter test than a class.
-_CLASS_CHANCE, _COMPONENT_CHANCE = 1e-4, 1e-6
+_CLASS_CHANCE, _COMPONENT_CHANCE = 2e-5, 1e-6
 # A longer window needs as much history before it: a wrong belief is no rise.
 _LONGEST_WITHOUT_HISTORY = 86400.0
 # A rise is over once this many failures at its rate have failed to come.
@@ -88,12 +88,15 @@ def find_surges(estimates: Estimates) -> Surges:
     )
     weights, now = groups.weights[:, None], estimates.evidence.now
     # A member is believed to be like the rest of its class, as firmly as if it had failed once.
-    others_rate = (weights[groups.of] + pooled.earlier_failures[groups.of] - own.earlier_failures) / (
-        weights[groups.of] + pooled.earlier_time[groups.of] - own.earlier_time
+    shape, time = _earlier_rate(
+        weights[groups.of],
+        weights[groups.of],
+        pooled.earlier_failures[groups.of] - own.earlier_failures,
+        pooled.earlier_time[groups.of] - own.earlier_time,
     )
     return Surges(
         _test(pooled, weights, weights, _CLASS_CHANCE, now),
-        _test(own, 1.0, 1 / others_rate, _COMPONENT_CHANCE, now),
+        _test(own, 1.0, time / shape, _COMPONENT_CHANCE, now),
     )
 
 
@@ -119,10 +122,21 @@ def _age_of_nth_last(failures: Spans, nth: Indices, now: float) -> Floats:
     return now - np.append(failures.starts, -np.inf)[positions]
 
 
+def _earlier_rate(
+    believed_failures: Floats | float, believed_time: Floats, failures: Floats, time: Floats
+) -> tuple[Floats, Floats]:
+    """Return a gamma shape and time. Too good a belief must not make the usual rate look like a rise."""
+    shape = believed_failures + failures
+    shown = np.where((failures > 1) & (time > 0), time * shape / np.maximum(failures - 1, 1), np.inf)
+    return shape, np.minimum(believed_time + time, shown)
+
+
 def _test(
     windows: _Windows, believed_failures: Floats | float, believed_time: Floats, chance: float, now: float
 ) -> Rises:
-    shape, time = believed_failures + windows.earlier_failures, believed_time + windows.earlier_time
+    shape, time = _earlier_rate(
+        believed_failures, believed_time, windows.earlier_failures, windows.earlier_time
+    )
     # The failure that opens a window is what made it stand out, so the factor leaves it out.
     factor = (windows.failures - 1) / np.maximum(windows.time * shape / time, 1e-12)
     patience = np.maximum(

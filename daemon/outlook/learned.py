@@ -24,5 +24,5 @@ def _once(learn: Callable[[Estimates], T]) -> Callable[[Estimates], T]:
     return remembered
 
 
-habits_of = _once(learn_habits)
 surges_of = _once(find_surges)
+habits_of = _once(lambda estimates: learn_habits(estimates, surges_of(estimates).of_groups))

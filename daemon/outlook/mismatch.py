@@ -45,16 +45,18 @@ def mismatch(knowledge: Knowledge, service: str, observed: Downtime, point: floa
     if observed.seconds(watched) <= _SMALLEST_RATIO * point * watched.seconds():
         return None
     past = _Past(knowledge, service, watched)
-    seconds, rng = observed.seconds(past.watched), generator_for(service)
-    if not seconds:
+    observed_seconds, rng = observed.seconds(past.watched), generator_for(service)
+    if not observed_seconds:
         return None
+    # Downtime from an overload or a slow takeover says nothing of ties between components.
+    seconds = min(observed_seconds, past.rotated_downtime(np.zeros((1, len(binding.components))))[0])
     explained, p_value = np.empty(0), 1.0
     for count in _ROUNDS:
-        explained = np.append(explained, past.rotated_downtime(count, rng))
+        explained = np.append(explained, past.rotated_downtime(rng.random((count, len(binding.components)))))
         p_value = (1 + np.count_nonzero(explained >= seconds / (1 + 1e-6))) / (1 + sum(_ROUNDS))
         if p_value > _SIGNIFICANCE or seconds <= _SMALLEST_RATIO * explained.mean():
             return None
-    return Mismatch(seconds, float(explained.mean()), float(p_value), float(past.watched.starts[0]))
+    return Mismatch(observed_seconds, float(explained.mean()), float(p_value), float(past.watched.starts[0]))
 
 
 class _Past:
@@ -77,11 +79,11 @@ class _Past:
         self._firsts = watched.seconds_before(firsts)
         np.minimum.at(self._firsts, self._members, self._starts)
 
-    def rotated_downtime(self, count: int, rng: np.random.Generator) -> Floats:
-        """Return the service's downtime in each of `count` rotated pasts."""
-        length, firsts = self._length, self._firsts[self._members]
-        turns = rng.random((count, len(self._firsts)))[:, self._members] * (length - firsts)
-        starts = firsts + (self._starts - firsts + turns) % (length - firsts)
+    def rotated_downtime(self, turns: Floats) -> Floats:
+        """Return the service's downtime for each row of `turns`: a part of a full turn for each component."""
+        count, length, firsts = len(turns), self._length, self._firsts[self._members]
+        shifts = turns[:, self._members] * (length - firsts)
+        starts = firsts + (self._starts - firsts + shifts) % (length - firsts)
         ends = starts + (self._ends - self._starts)
         origins = 2 * length * np.arange(count, dtype=np.float64)[:, None]
         members, wraps = np.broadcast_to(self._members, starts.shape), ends > length
