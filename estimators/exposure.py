@@ -10,9 +10,12 @@ from .intervals import NEVER, Floats, Intervals
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Exposure:
-    """One component's evidence. Whichever state it is in now lasts to infinity, so read it up to a time."""
+    """One component's evidence. Its present state lasts to infinity, so read it up to a time."""
 
-    up: Intervals
+    watched: Intervals
+    """When it gathers uptime unless it is `down`. The VMs of one host share this object."""
+    down: Intervals
+    """Its own outages within `watched`."""
     failures: Intervals
     """Its outages that count as failures, each from its start to its end."""
     repairing: Intervals
@@ -20,47 +23,57 @@ class Exposure:
     residual: Intervals
     """Its other downtime, which lowers its availability and is no sample of its repair time."""
 
+    @property
+    def up(self) -> Intervals:
+        return self.watched - self.down
+
     def repair_seconds(self, now: float) -> Floats:
         """Return the downtime of each failure. For one that is open, that is the downtime so far."""
         before = self.repairing.seconds_before
         return before(np.minimum(self.failures.ends, now)) - before(self.failures.starts)
 
 
-def expose(
-    outages: Intervals,
-    observed: Intervals,
-    dependencies_down: Intervals = NEVER,
-    maintenance: Intervals = NEVER,
-    cascade_window: float = 30.0,
-) -> Exposure:
-    """Sort a component's `observed` time into uptime, repairs and other downtime.
+class Surroundings:
+    """All but its own outages that decides a component's exposure.
 
     An outage is a failure unless it begins unobserved, in maintenance, while a dependency is down, or up
     to `cascade_window` before a dependency goes down. No time is gathered while a dependency is down, nor
     in maintenance, except by a failure that began before it.
     """
-    counted = observed - dependencies_down
-    unplanned = counted - maintenance
-    if not outages:
-        return Exposure(unplanned, NEVER, NEVER, NEVER)
-    is_failure = _within_closed(outages.starts, observed)
-    if maintenance:
-        is_failure &= ~maintenance.contains(outages.starts)
-    if dependencies_down:
-        is_failure &= ~_cascaded(outages.starts, dependencies_down, cascade_window)
-    if is_failure.all():
-        return Exposure(unplanned - outages, outages, outages & counted, NEVER)
-    failures = outages.select(is_failure)
-    return Exposure(
-        unplanned - outages, failures, failures & counted, outages.select(~is_failure) & unplanned
-    )
+
+    def __init__(
+        self,
+        observed: Intervals,
+        dependencies_down: Intervals = NEVER,
+        maintenance: Intervals = NEVER,
+        cascade_window: float = 30.0,
+    ) -> None:
+        self._observed, self._dependencies_down = observed, dependencies_down
+        self._maintenance, self._cascade_window = maintenance, cascade_window
+        self._counted = observed - dependencies_down
+        self._watched = self._counted - maintenance
+
+    def expose(self, outages: Intervals) -> Exposure:
+        down = outages & self._watched
+        is_failure = self._are_failures(outages.starts) if outages else None
+        if is_failure is None or is_failure.all():
+            repairing = outages & self._counted if self._maintenance else down
+            return Exposure(self._watched, down, outages, repairing, NEVER)
+        failures, others = outages.select(is_failure), outages.select(~is_failure)
+        return Exposure(self._watched, down, failures, failures & self._counted, others & self._watched)
+
+    def _are_failures(self, starts: Floats) -> np.ndarray:
+        # Ends count: the failure that was the feed's last word before a silence was observed.
+        chosen = self._observed.starts.searchsorted(starts, "right") > self._observed.ends.searchsorted(
+            starts
+        )
+        if self._maintenance:
+            chosen &= ~self._maintenance.contains(starts)
+        if above := self._dependencies_down:
+            next_down = np.concatenate((above.starts, [inf]))[above.starts.searchsorted(starts)]
+            chosen &= ~above.contains(starts) & (next_down - starts > self._cascade_window)
+        return chosen
 
 
-def _within_closed(times: Floats, intervals: Intervals) -> np.ndarray:
-    # Ends count: the failure that was the feed's last word before a silence was observed.
-    return intervals.starts.searchsorted(times, "right") > intervals.ends.searchsorted(times, "left")
-
-
-def _cascaded(starts: Floats, dependencies_down: Intervals, window: float) -> np.ndarray:
-    next_down = np.append(dependencies_down.starts, inf)[dependencies_down.starts.searchsorted(starts)]
-    return dependencies_down.contains(starts) | (next_down - starts <= window)
+def expose(outages: Intervals, observed: Intervals, *args, **context) -> Exposure:
+    return Surroundings(observed, *args, **context).expose(outages)

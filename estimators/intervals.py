@@ -56,7 +56,22 @@ class Intervals:
         return union((self, other))
 
     def __and__(self, other: "Intervals") -> "Intervals":
-        return at_least(2, (self, other))
+        if not (len(self.starts) and len(other.starts)):
+            return NEVER
+        # Each of ours meets theirs from `first` up to `last`: nearly always just one.
+        first, last = other.ends.searchsorted(self.starts, "right"), other.starts.searchsorted(self.ends)
+        counts = np.maximum(last - first, 0)
+        ours = np.arange(len(counts)).repeat(counts)
+        theirs = np.arange(len(ours)) + (first + counts - counts.cumsum())[ours]
+        starts, ends = (
+            np.maximum(self.starts[ours], other.starts[theirs]),
+            np.minimum(self.ends[ours], other.ends[theirs]),
+        )
+        lasting = starts < ends
+        if not lasting.all():
+            return Intervals(starts[lasting], ends[lasting])
+        unchanged = len(starts) == len(counts) and (starts == self.starts).all() and (ends == self.ends).all()
+        return self if unchanged else Intervals(starts, ends)
 
     def __sub__(self, other: "Intervals") -> "Intervals":
         return self & other.complement() if self and other else self
@@ -67,9 +82,12 @@ class Intervals:
         return float(self.starts[-1]) if len(self.starts) and self.ends[-1] == inf else None
 
     def complement(self) -> "Intervals":
-        starts, ends = np.concatenate(([-inf], self.ends)), np.concatenate((self.starts, [inf]))
-        lasting = starts < ends
-        return Intervals.merged(starts[lasting], ends[lasting])
+        lasting = self.starts < self.ends
+        starts, ends = (
+            np.concatenate(([-inf], self.ends[lasting])),
+            np.concatenate((self.starts[lasting], [inf])),
+        )
+        return Intervals(starts, ends).select(starts < ends)
 
     def select(self, chosen: NDArray[np.bool_] | slice) -> "Intervals":
         return Intervals(self.starts[chosen], self.ends[chosen])

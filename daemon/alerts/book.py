@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from math import inf
 from typing import Any
 
 from .alert import UNKNOWN, Alert, Finding, Rule, Subject
@@ -22,6 +23,7 @@ class Entry:
 class AlertBook:
     def __init__(self, entries: Iterable[Entry] = ()) -> None:
         self.entries = {(entry.alert.service_id, entry.alert.name): entry for entry in entries}
+        self._timers = dict.fromkeys(self.entries, -inf)
         self.revision = 0
         """Rises whenever `entries` changes."""
 
@@ -37,16 +39,19 @@ class AlertBook:
             clear_since = now if entry.clear_since is None else entry.clear_since
             lingers = entry.firing and now - clear_since < rule.resolve_after
             self._put(key, replace(entry, clear_since=clear_since) if lingers else None)
+        self._timers.pop(key, None)
+        if (entry := self.entries.get(key)) and not entry.firing:
+            self._timers[key] = entry.alert.since + rule.delay
+        elif entry and entry.clear_since is not None:
+            self._timers[key] = entry.clear_since + rule.resolve_after
 
     def keep_only(self, keys: set[Key]) -> None:
         for key in self.entries.keys() - keys:
             self._put(key, None)
 
-    def on_a_timer(self) -> set[str]:
-        """Return the services with an alert that may fire or resolve through time alone."""
-        return {
-            key[0] for key, entry in self.entries.items() if not entry.firing or entry.clear_since is not None
-        }
+    def due(self, now: float) -> set[str]:
+        """Return the services with an alert whose delay or hold has run out."""
+        return {service for (service, _), time in self._timers.items() if time <= now}
 
     def firing(self) -> list[Alert]:
         """Return the most severe first, and of those the oldest."""
@@ -59,6 +64,7 @@ class AlertBook:
             return
         if entry is None:
             del self.entries[key]
+            self._timers.pop(key, None)
         else:
             self.entries[key] = entry
         self.revision += 1

@@ -70,6 +70,8 @@ def _predicted_below_target(view: ServiceView, threshold: float, firing: bool) -
     relation = "below" if point > allowed else "close to"
     target = percent(allowed, exact=True)
     summary = f"{view.name} is predicted at {percent(point)}, {relation} its target of {target}"
+    if (bounds := figures.prediction and figures.prediction.bounds) and bounds[0] <= allowed:
+        summary = f"{view.name} is too large to evaluate exactly, and may miss its target of {target}"
     return Finding(figures.changed_at, summary + _weak_point(view))
 
 

@@ -85,7 +85,7 @@ class Board:
         if not self._ready and self._caught_up_revision is not None:
             self._ready = self._assessed >= self._caught_up_revision
         if self._ready:
-            for name in (self._unjudged | self._book.on_a_timer()) & self._views.keys():
+            for name in (self._unjudged | self._book.due(now)) & self._views.keys():
                 for rule in self._rules[name]:
                     self._book.judge(rule, name, self._views[name], now)
             self._unjudged.clear()

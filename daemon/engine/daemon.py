@@ -13,8 +13,9 @@ from ..intake.batch import Position
 from ..intake.source import Source, SourceStatus
 from .pipeline import Pipeline
 from .platform import Platform
+from .scheduling import Pace
 from .snapshot import Snapshot
-from .workers import FiguresWorker, OutlookWorker, Pace
+from .workers import FiguresWorker, OutlookWorker
 from .writer import Writer
 
 log = logging.getLogger(__name__)
@@ -127,7 +128,11 @@ class Daemon:
         self._durations.labels(kind).observe(seconds)
 
     def _refresh_figures(self) -> None:
-        worker, pace, rest = FiguresWorker(self._time), Pace(share=0.7, burst=10), 0.0
+        worker, pace, rest = (
+            FiguresWorker(self._time, self.writer.right_of_way.give),
+            Pace(share=0.7, burst=10),
+            0.0,
+        )
         while not self.stopping.wait(rest):
             rest = POLL
             if not self.writer.is_reading_backlog and worker.is_due(snapshot := self.snapshot):
@@ -139,6 +144,7 @@ class Daemon:
     def _refresh_outlooks(self) -> None:
         worker, pace, rest = OutlookWorker(self._time), Pace(share=0.2, burst=2), 0.0
         while not self.stopping.wait(rest):
+            self.writer.right_of_way.give()
             rest, snapshot, began = 5 * POLL, self.snapshot, time.monotonic()
             if snapshot.ready and (result := worker.next(snapshot)):
                 self.writer.post_outlook(snapshot.platform, *result).result()

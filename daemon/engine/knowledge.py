@@ -10,7 +10,7 @@ import numpy as np
 from ...config.beliefs import ResolvedBelief
 from ...config.schema import DAY, Config, MaintenanceWindow
 from ...estimators.downtime import Downtime
-from ...estimators.exposure import expose
+from ...estimators.exposure import Surroundings
 from ...estimators.intervals import NEVER, Floats, Intervals, union
 from ...estimators.rates import Estimates, Member, Prior, Rates, estimate
 from ...models.dependencies import with_dependencies
@@ -194,7 +194,7 @@ class _Exposer:
         self._platform, self._config, self._history, self._now = platform, platform.config, history, now
         self._observed, self._maintenance = observed, maintenance
         self._own_starts = _own_starts(self._config, history)
-        self._inherited: dict[tuple[str, ...], tuple[Intervals, Intervals]] = {}
+        self._surroundings: dict[tuple[tuple[str, ...], str | None], Surroundings] = {}
 
     def refreshed(self, previous: Knowledge) -> list[Member]:
         before = previous.history.timeline.outages
@@ -214,15 +214,21 @@ class _Exposer:
         else:
             class_name = self._history.adopted[name]
             belief, parents = config.class_belief(class_name), ()
-        dependencies_down, their_maintenance = self._inherited_from(parents)
-        exposure = expose(
-            self._history.timeline.outages.get(name, NEVER),
-            self._observed_of(name),
-            dependencies_down,
-            their_maintenance | self._maintenance.get(name, NEVER),
-            config.estimation.cascade_window,
-        )
+        apart = name in self._own_starts or name in self._history.absent or name in self._maintenance
+        key = parents, name if apart else None
+        if key not in self._surroundings:
+            self._surroundings[key] = self._surroundings_of(name, parents)
+        exposure = self._surroundings[key].expose(self._history.timeline.outages.get(name, NEVER))
         return Member(name, class_name, _prior(belief), exposure)
+
+    def _surroundings_of(self, name: str, parents: tuple[str, ...]) -> Surroundings:
+        above = with_dependencies(parents, self._config.depends_on)
+        return Surroundings(
+            self._observed_of(name),
+            union(self._history.timeline.outages.get(each, NEVER) for each in above),
+            union(self._maintenance.get(each, NEVER) for each in (name, *above)),
+            self._config.estimation.cascade_window,
+        )
 
     def _observed_of(self, name: str) -> Intervals:
         observed = self._observed
@@ -231,12 +237,3 @@ class _Exposer:
         if absent := self._history.absent.get(name):
             observed -= absent.select(absent.starts > -inf)
         return observed
-
-    def _inherited_from(self, parents: tuple[str, ...]) -> tuple[Intervals, Intervals]:
-        if parents not in self._inherited:
-            above = with_dependencies(parents, self._config.depends_on)
-            self._inherited[parents] = (
-                union(self._history.timeline.outages.get(name, NEVER) for name in above),
-                union(self._maintenance.get(name, NEVER) for name in above),
-            )
-        return self._inherited[parents]

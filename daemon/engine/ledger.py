@@ -169,12 +169,12 @@ class Ledger:
         """Store what changed since the last checkpoint in its folded form, in place of the journal."""
         self.history()
         with store.transaction():
-            for name in self._unsaved & self.logs.keys():
-                store.put("faults", name, self.logs[name].to_bytes())
-            for name in self._unsaved & self._takeovers.keys():
-                store.put("takeovers", name, msgspec.msgpack.encode(self._takeovers[name]))
-            for stream in self._unsaved_streams:
-                store.put("load", stream, self._loads[stream].to_bytes())
+            logs, takeovers = self._unsaved & self.logs.keys(), self._unsaved & self._takeovers.keys()
+            store.put_many("faults", ((name, self.logs[name].to_bytes()) for name in sorted(logs)))
+            store.put_many(
+                "takeovers", ((name, msgspec.msgpack.encode(self._takeovers[name])) for name in takeovers)
+            )
+            store.put_many("load", ((name, self._loads[name].to_bytes()) for name in self._unsaved_streams))
             store.put_value("heard", np.array((self._heard.starts, self._heard.ends), "<f8").tobytes())
             store.put_value("notices", self._notices)
             store.put_value("clears", self._clears)

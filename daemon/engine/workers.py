@@ -24,8 +24,8 @@ Timer = Callable[[str, float], None]
 class FiguresWorker:
     """Refreshes the services that events have touched, and each of the others every few seconds."""
 
-    def __init__(self, timer: Timer) -> None:
-        self._timer = timer
+    def __init__(self, timer: Timer, give_way: Callable[[], None]) -> None:
+        self._timer, self._give_way = timer, give_way
         self._knowledge: Knowledge | None = None
         self._assessor = Assessor()
         self._assessed_at: dict[str, float] = {}
@@ -53,8 +53,11 @@ class FiguresWorker:
         # Learning a very large platform must not crowd out its services.
         deadline = learned + max(LONGEST_PASS, 5 * (learned - began))
 
-        figures = {}
+        figures, worked = {}, 0.0
         for service in sorted(self._assessed_at, key=lambda name: self._urgency(name, began)):
+            # Under a flood of events, each pass still gets half its time.
+            if time.monotonic() - learned - worked < LONGEST_PASS / 2:
+                self._give_way()
             started = time.monotonic()
             if started > deadline or (
                 self._urgency(service, began)[0] == 2 and started > learned + IDLE_PASS
@@ -63,7 +66,8 @@ class FiguresWorker:
             figures[service] = self._assessor.assess(knowledge, service)
             self._assessed_at[service] = began
             self._touched.pop(service, None)
-            self._timer("figures", time.monotonic() - started)
+            self._timer("figures", seconds := time.monotonic() - started)
+            worked += seconds
         return Assessment(knowledge, figures, min(self._touched.values(), default=self._revision))
 
     def _urgency(self, service: str, now: float) -> tuple[int, float]:
@@ -109,19 +113,3 @@ class OutlookWorker:
         return sorted(
             (name for name, turn in turns.items() if turn <= now), key=turns.__getitem__, reverse=True
         )
-
-
-class Pace:
-    """Holds a thread to a share of the time, after a burst, since all threads share one interpreter."""
-
-    def __init__(self, share: float, burst: float) -> None:
-        self._share, self._burst = share, burst
-        self._credit, self._at = burst, time.monotonic()
-
-    def rest_after(self, worked: float) -> float:
-        now = time.monotonic()
-        self._credit = min(self._burst, self._credit + (now - self._at - worked) * self._share) - worked * (
-            1 - self._share
-        )
-        self._at = now
-        return max(0.0, -self._credit / self._share)

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from functools import partial
 from math import inf
 from typing import Any, TypeVar
 
@@ -19,11 +20,13 @@ from .figures import Assessment
 from .outlook import Outlook
 from .pipeline import Pipeline
 from .platform import Platform
+from .scheduling import RightOfWay
 from .snapshot import Snapshot
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
+_Job = tuple[Callable[[], Any], Future[Any]]
 
 TICK = 0.25
 LONGEST_DRAIN = 0.03
@@ -37,7 +40,8 @@ class Writer:
     def __init__(self, pipeline: Pipeline, feed_status: Callable[[], SourceStatus]) -> None:
         self.pipeline, self._feed_status = pipeline, feed_status
         self.store_error = ""
-        self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
+        self.right_of_way = RightOfWay()
+        self._jobs: queue.SimpleQueue[_Job] = queue.SimpleQueue()
         self._book = AlertBook(pipeline.store.value("alerts", list[Entry], []))
         self._saved_revision, self._saved_at = 0, -inf
         self._board = Board(pipeline.platform, self._book)
@@ -84,29 +88,33 @@ class Writer:
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set() or not self._jobs.empty():
-            finished = self._drain()
-            self._publish()
-            for settle in finished:
-                settle()
-            self._keep_house()
+            first = self._next_job(0 if self._compaction else TICK)
+            with self.right_of_way:
+                finished = self._drain(first)
+                self._publish()
+                for settle in finished:
+                    settle()
+                self._save()
+            self._compact_a_little()
         self._save(final=True)
 
-    def _drain(self) -> list[Callable[[], None]]:
-        finished, wait, deadline = [], 0 if self._compaction else TICK, inf
-        while time.monotonic() < deadline:
-            try:
-                job, future = self._jobs.get(timeout=wait)
-            except queue.Empty:
-                break
-            wait, deadline = 0, min(deadline, time.monotonic() + LONGEST_DRAIN)
-            if not future.set_running_or_notify_cancel():
-                continue
-            try:
-                result = job()
-            except OSError as error:
-                finished.append(lambda future=future, error=error: future.set_exception(error))
-            else:
-                finished.append(lambda future=future, result=result: future.set_result(result))
+    def _next_job(self, patience: float) -> _Job | None:
+        try:
+            return self._jobs.get(timeout=patience)
+        except queue.Empty:
+            return None
+
+    def _drain(self, waiting: _Job | None) -> list[Callable[[], None]]:
+        """Run jobs for a moment, and return the calls that settle their futures."""
+        finished, deadline = [], time.monotonic() + LONGEST_DRAIN
+        while waiting:
+            job, future = waiting
+            if future.set_running_or_notify_cancel():
+                try:
+                    finished.append(partial(future.set_result, job()))
+                except OSError as error:
+                    finished.append(partial(future.set_exception, error))
+            waiting = self._next_job(0) if time.monotonic() < deadline else None
         return finished
 
     def _publish(self) -> None:
@@ -128,7 +136,7 @@ class Writer:
         before, self.snapshot = self.snapshot, self._board.snapshot(now, self.pipeline.counts)
         _log_changes(before, self.snapshot)
 
-    def _keep_house(self) -> None:
+    def _compact_a_little(self) -> None:
         try:
             if self.snapshot.ready and time.monotonic() - self._compacted_at > COMPACT_EVERY:
                 self._compaction, self._compacted_at = self.pipeline.compact(), time.monotonic()
@@ -139,10 +147,9 @@ class Writer:
         except Exception:
             log.exception("compaction failed, and will be tried again in an hour")
             self._compaction = None
-        self._save()
 
     def _save(self, final: bool = False) -> None:
-        if not final and time.monotonic() - self._saved_at < (5 if self.store_error else 1 / 4):
+        if not final and time.monotonic() - self._saved_at < (5 if self.store_error else 1):
             return
         self._saved_at = time.monotonic()
         ledger, store = self.pipeline.ledger, self.pipeline.store

@@ -1,6 +1,6 @@
 """Reads and writes of the state.
 
-Rows go in and out as JSON arrays, one statement for many: `executemany` gives up the interpreter lock for
+Many rows go in one statement: `executemany` gives up the interpreter lock for
 each row, and then waits behind whichever thread is evaluating a model.
 """
 
@@ -9,8 +9,9 @@ import sqlite3
 import threading
 import zlib
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from . import database
 
 MAX_UNKNOWN_NAMES = 1000
 KEPT_MESSAGE_BYTES = 2048
+ROWS_AT_ONCE = 200
 
 _decode_events = msgspec.json.Decoder(list[Event]).decode
 
@@ -81,7 +83,15 @@ class Store:
         self._run("DELETE FROM journal")
 
     def put(self, kind: str, name: str, data: bytes) -> None:
-        self._run("INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?)", kind, name, data, zlib.crc32(data))
+        self.put_many(kind, [(name, data)])
+
+    def put_many(self, kind: str, records: Iterable[tuple[str, bytes]]) -> None:
+        remaining = iter(records)
+        while rows := [
+            (kind, name, data, zlib.crc32(data)) for name, data in islice(remaining, ROWS_AT_ONCE)
+        ]:
+            places = ", ".join(["(?, ?, ?, ?)"] * len(rows))
+            self._run(f"INSERT OR REPLACE INTO records VALUES {places}", *chain.from_iterable(rows))
 
     def records(self, kind: str) -> dict[str, bytes]:
         rows = self._run("SELECT name, data, checksum FROM records WHERE kind = ?", kind)

@@ -29,12 +29,13 @@ def read_routes(daemon: Daemon) -> APIRouter:
     metrics = PlatformMetrics()
     scrapes, reports, questions = Lane("scrape", 16), Lane("report", 16), Lane("question", 4)
 
+    def exposition() -> bytes:
+        with daemon.writer.right_of_way:
+            return metrics.render(daemon.snapshot).encode() + generate_latest(daemon.registry)
+
     @router.get("/metrics")
     async def scrape() -> Response:
-        body = await scrapes.run(
-            lambda: metrics.render(daemon.snapshot).encode() + generate_latest(daemon.registry)
-        )
-        return Response(body, media_type="text/plain; version=0.0.4; charset=utf-8")
+        return Response(await scrapes.run(exposition), media_type="text/plain; version=0.0.4; charset=utf-8")
 
     @router.get("/api/v1/report")
     async def whole_report() -> Response:

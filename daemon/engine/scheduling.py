@@ -1,0 +1,44 @@
+"""How the threads share one interpreter."""
+
+import threading
+import time
+
+LONGEST_WAIT = 0.1
+
+
+class RightOfWay:
+    """Urgent work, such as an event or a scrape, runs inside it. Background work pauses between its steps."""
+
+    def __init__(self) -> None:
+        self._holders, self._changed = 0, threading.Condition()
+
+    def __enter__(self) -> None:
+        with self._changed:
+            self._holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._changed:
+            self._holders -= 1
+            self._changed.notify_all()
+
+    def give(self) -> None:
+        """Wait for urgent work to end, but not for ever: a flood of events must not freeze the figures."""
+        if self._holders:
+            with self._changed:
+                self._changed.wait_for(lambda: not self._holders, LONGEST_WAIT)
+
+
+class Pace:
+    """Holds a thread to a share of the time, after a burst."""
+
+    def __init__(self, share: float, burst: float) -> None:
+        self._share, self._burst = share, burst
+        self._credit, self._at = burst, time.monotonic()
+
+    def rest_after(self, worked: float) -> float:
+        now = time.monotonic()
+        self._credit = min(self._burst, self._credit + (now - self._at - worked) * self._share) - worked * (
+            1 - self._share
+        )
+        self._at = now
+        return max(0.0, -self._credit / self._share)
