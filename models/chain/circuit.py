@@ -61,8 +61,7 @@ class Circuit:
             if spares
         }
         parts = _independent_parts(trees, spanning, stage_of)
-        all_groups = {lanes: group for each in (spanning, *within) for lanes, group in each.items()}
-        self._parts = [_Part(*part, all_groups, work / len(parts), rarities) for part in parts]
+        self._parts = [_Part(*part, work / len(parts), rarities) for part in parts]
         self.work = len(reach) + sum(part.work for part in self._parts)
         """About how many multiplications one evaluation takes."""
         self.size = len(reach) + max((part.size for part in self._parts), default=0)
@@ -110,7 +109,6 @@ class _Part:
         self,
         trees: Sequence[Tree],
         conditioned: Mapping[Reach, int],
-        groups: Mapping[Reach, int],
         work: float,
         rarity: Sequence[int] | None,
     ) -> None:
@@ -122,9 +120,8 @@ class _Part:
             if rarity is None:
                 raise TooManyStatesError
             states = cells.likeliest_states(most, work, rarity)
-            alone = _stage_alone if len(trees) > 1 else _counted_twice
-            for tree in trees:
-                lanes, reach = alone(tree, groups)
+            alone = _stages_alone(trees, conditioned) if len(trees) > 1 else [_counted_twice(trees[0])]
+            for tree, (lanes, reach) in zip(trees, alone, strict=True):
                 shape, share = ((lanes, tree.spares),), work / (2 * len(trees))
                 circuit = Circuit(shape, list(reach.values()), share, [rarity[group] for group in reach])
                 self._alone.append((list(reach), circuit))
@@ -180,20 +177,29 @@ def _others_sound(unavailability: Floats) -> Floats:
     return np.exp(logs.sum(0) - logs)
 
 
-def _stage_alone(tree: Tree, groups: Mapping[Reach, int]) -> tuple[int, dict[int, Reach]]:
-    """Return the stage's number of lanes, and which of them each group reaches."""
-    span = tree.lanes
-    reach = {
-        group: tuple(lane - span.start for lane in lanes if lane in span) for lanes, group in groups.items()
-    }
-    return len(span), {group: lanes for group, lanes in reach.items() if lanes}
+def _stages_alone(
+    trees: Sequence[Tree], conditioned: Mapping[Reach, int]
+) -> list[tuple[int, dict[int, Reach]]]:
+    """Return each stage's number of lanes, and which of them each group reaches."""
+    reach = [
+        {group: [lane - tree.lanes.start for lane in lanes] for lanes, group in tree.nested.items()}
+        for tree in trees
+    ]
+    places = {lane: (stage, own) for stage, tree in enumerate(trees) for own, lane in enumerate(tree.lanes)}
+    for lanes, group in conditioned.items():
+        for stage, own in map(places.__getitem__, lanes):
+            reach[stage].setdefault(group, []).append(own)
+    return [
+        (len(tree.lanes), {group: tuple(lanes) for group, lanes in its.items()})
+        for tree, its in zip(trees, reach, strict=True)
+    ]
 
 
-def _counted_twice(tree: Tree, groups: Mapping[Reach, int]) -> tuple[int, dict[int, Reach]]:
+def _counted_twice(tree: Tree) -> tuple[int, dict[int, Reach]]:
     """Give each crossing group lanes of its own. A lane lost twice then counts twice: an upper bound."""
-    lanes, reach = _stage_alone(tree, groups)
-    for group in tree.crossing.values():
-        reach[group] = tuple(range(lanes, lanes := lanes + len(reach[group])))
+    [(lanes, reach)] = _stages_alone([tree], {})
+    for crossed, group in tree.crossing.items():
+        reach[group] = tuple(range(lanes, lanes := lanes + len(crossed)))
     return lanes, reach
 
 

@@ -13,7 +13,7 @@ from .states import Floats
 from .structure import Stage
 
 _DESIGN_WORK = 4e6
-_WORK_TO_PREPARE_A_COMPONENT, _WORK_TO_PREPARE_A_CHAIN = 2_000, 50_000
+_WORK_TO_PREPARE_A_COMPONENT, _WORK_TO_PREPARE_A_STAGE = 2_000, 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,8 @@ class Allowance:
         if self._left <= 0:
             raise OutOfWorkError
         chain, point = design.prepared()
-        self.spend(chain.work(point) + len(point) * _WORK_TO_PREPARE_A_COMPONENT + _WORK_TO_PREPARE_A_CHAIN)
+        preparing = len(point) * _WORK_TO_PREPARE_A_COMPONENT + len(design.stages) * _WORK_TO_PREPARE_A_STAGE
+        self.spend(preparing + chain.work(point))
         return chain.evaluate(point)
 
     def spend(self, work: float) -> None:

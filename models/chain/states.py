@@ -75,8 +75,10 @@ class Cells:
     def all_states(self, most: int, work: float) -> "States | None":
         """Return every state, or None if there are too many. Those that leave a stage short are one."""
         lost = self._nothing_lost
+        # Each move is checked against every kind of stage.
+        move_work = self._move_work * (1 + len(self._stages) // 64)
         for kill in self._kills.values():
-            work -= len(lost) * self._move_work
+            work -= len(lost) * move_work
             lost = _distinct(np.concatenate((lost, self._settled(lost | kill))))
             if len(lost) > most or work < 0:
                 return None

@@ -38,6 +38,7 @@ class Tree:
             self.nodes[joined].group = groups[reach]
             top.update(dict.fromkeys(reach, joined))
         self._join(set(top.values()))
+        self.nested = {reach: group for reach, group in groups.items() if reach not in self.crossing}
 
     def _join(self, indices: Iterable[int]) -> int:
         waiting = sorted((self.nodes[index].height, index) for index in indices)
