@@ -38,8 +38,6 @@ def plan(
             document = Remote(url).get(
                 "/api/v1/plan", {"service": service, "target": target, "set": settings}
             )
-        if settings and not document["settings"]:
-            raise common.BadInputError("this daemon does not plan with --set; give --state in place of --url")
     else:
         from ..advice import plan as plans
         from ..advice.what_if import WhatIf

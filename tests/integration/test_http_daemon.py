@@ -183,6 +183,10 @@ def test_questions_are_answered_from_the_learned_state(daemon, config):
     daemon.post(event("failure", time.time() - START, "host1"))
     assert "host1" in availd("explain", config, "web", "--url", daemon.url).stdout
     assert daemon.get("/api/v1/plan", service="web", target="99.9%")["best"]["unavailability"] <= 0.001
+    assert (
+        daemon.get("/api/v1/plan", service="web", set="vm.availability=50%")["current"]["unavailability"]
+        > 0.25
+    )
     assert daemon.http.get("/api/v1/sla?format=csv").text.splitlines()[1].startswith("web,30d,true,")
     wrong = daemon.http.get("/api/v1/explain?service=wep")
     assert (wrong.status_code, "web" in wrong.json()["error"]) == (400, True)

@@ -21,7 +21,8 @@ from ..metrics import PlatformMetrics
 from ..report import alert_entry, report, service_entry
 from .answers import Lane, json_answer, settled
 
-Many = Annotated[list[str] | None, Query(max_length=1000)]
+Many = Annotated[list[str] | None, Query(max_length=10_000)]
+Settings = Annotated[list[str] | None, Query(alias="set", max_length=1000)]
 
 
 def read_routes(daemon: Daemon) -> APIRouter:
@@ -72,7 +73,7 @@ def read_routes(daemon: Daemon) -> APIRouter:
         service: str | None = None,
         down: Many = None,
         window: str | None = None,
-        settings: Annotated[list[str] | None, Query(alias="set", max_length=1000)] = None,
+        settings: Settings = None,
     ) -> Response:
         def answer(knowledge: Knowledge) -> Response:
             what_if = WhatIf.parse(down or [], window, settings or [])
@@ -81,14 +82,17 @@ def read_routes(daemon: Daemon) -> APIRouter:
         return await ask(answer)
 
     @router.get("/api/v1/plan")
-    async def planning(service: str, target: str | None = None) -> Response:
+    async def planning(service: str, target: str | None = None, settings: Settings = None) -> Response:
         try:
             wanted = parse_target(target) if target else None
         except ValueError as error:
             raise HTTPException(400, f"target: {error}") from error
-        return await ask(
-            lambda knowledge: json_answer(plan(knowledge, service, wanted, lambda done, total: None))
-        )
+
+        def answer(knowledge: Knowledge) -> Response:
+            what_if = WhatIf.parse([], None, settings or [])
+            return json_answer(plan(knowledge, service, wanted, lambda done, total: None, what_if))
+
+        return await ask(answer)
 
     @router.get("/api/v1/sla")
     async def past_windows(
