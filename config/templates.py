@@ -90,7 +90,14 @@ def _part(inside: str) -> str | _Range | _Formula:
     if ".." in inside or "|" in inside:
         index, _, choices = inside.rpartition("=")
         return _Range(index.strip().lower(), tuple(_span(choice.strip()) for choice in choices.split("|")))
-    return _formula(inside.strip().lower())
+    try:
+        formula = _formula(inside.strip().lower())
+    except BadValueError:
+        if any(letter.isalpha() for letter in inside):
+            return f"<{inside}>"
+        raise
+    # Outside a range there is no index, so a name such as <none> means itself.
+    return lambda indices: formula(indices) if indices else f"<{inside}>"
 
 
 def _span(choice: str) -> tuple[Sequence[int], Callable[[int], str]]:
@@ -145,6 +152,6 @@ def _evaluate(node: ast.expr, indices: Indices) -> int:
 
 def _look_up(index: str, indices: Indices) -> str:
     if index not in indices:
-        remedy = f"use {' or '.join(filter(None, indices))}" if indices else _EXAMPLES
+        remedy = f"use {' or '.join(filter(None, indices))}"
         raise BadValueError(f"no range gives the index {quoted(index)}", remedy)
     return indices[index]

@@ -15,6 +15,7 @@ from support.configs import HEAD, only_problem, problems_of
         "s<n=1..2>-<n*10:3>": "s1-010 s2-020",
         "a<->b": "a<->b",
         "<<none>": "<none>",
+        "<b>x</b>": "<b>x</b>",
     }.items(),
 )
 def test_a_key_stands_for_its_names_in_order(key, names):

@@ -97,9 +97,7 @@ def test_each_model_is_drawn_with_what_is_down_and_fits_a_phone(visit):
 
 
 def test_names_and_fault_texts_stay_text(visit):
-    daemon, page = visit(
-        PAIR.replace("  web:", f"  {json.dumps(HOSTILE.replace('<', '(').replace('>', ')'))}:")
-    )
+    daemon, page = visit(PAIR.replace("  web:", f"  {json.dumps(HOSTILE)}:"))
     daemon.post(failure("vm1", fault=HOSTILE))
     expect(page.locator("#trouble")).to_contain_text(HOSTILE)
     page.locator("table.services a").click()
