@@ -64,9 +64,7 @@ class Surroundings:
 
     def _are_failures(self, starts: Floats) -> np.ndarray:
         # Ends count: the failure that was the feed's last word before a silence was observed.
-        chosen = self._observed.starts.searchsorted(starts, "right") > self._observed.ends.searchsorted(
-            starts
-        )
+        chosen = self._observed.touches(starts)
         if self._maintenance:
             chosen &= ~self._maintenance.contains(starts)
         if above := self._dependencies_down:

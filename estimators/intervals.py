@@ -108,6 +108,11 @@ class Intervals:
         times = np.asarray(times, float)
         return self.starts.searchsorted(times, "right") > self.ends.searchsorted(times, "right")
 
+    def touches(self, times: ArrayLike) -> NDArray[np.bool_]:
+        """As `contains`, but an interval's end counts too."""
+        times = np.asarray(times, float)
+        return self.starts.searchsorted(times, "right") > self.ends.searchsorted(times)
+
     def seconds(self, start: float = -inf, end: float = inf) -> float:
         """Return the total length from `start` to `end`."""
         part = self.clip(start, end)

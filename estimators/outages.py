@@ -50,6 +50,11 @@ class FaultLog:
             return False
         return number * 4 + kind in self._codes[bisect_left(times, time) : bisect_right(times, time)]
 
+    def repair_times(self, start: float, end: float) -> list[float]:
+        within = slice(bisect_left(self._times, start), bisect_right(self._times, end))
+        reports = zip(self._times[within], self._codes[within], strict=True)
+        return sorted({time for time, code in reports if code % 4 == REPAIR})
+
     def add(self, time: float, kind: int, fault: str) -> None:
         times = self._times
         if (number := self._numbers.get(fault.casefold())) is None:
@@ -83,21 +88,28 @@ class FaultLog:
     def compact(self, before: float) -> bool:
         """Replace the reports of outages that ended before `before` by their starts and ends.
 
-        The outages stay as they are, even if the same reports come again. Return whether anything changed.
+        The outages stay as they are, even if the same reports come again. Return whether it was rewritten.
         """
         old = bisect_left(self._times, before)
-        compact_codes = {self._numbers.get(COMPACTED, -1) * 4 + FAILURE, _UNNAMED * 4 + REPAIR}
-        if all(code % 4 == VOID for code in set(self._codes[:old]) - compact_codes):
+        times, codes = self._times[:old], self._codes[:old]
+        if not {code // 4 for code in set(codes) if code % 4 == FAILURE} - {self._numbers.get(COMPACTED)}:
             return False
-        swept = _sweep(self._times[:old], self._codes[:old])
+        swept = _sweep(times, codes)
+        finished = swept.outages.select(swept.outages.ends <= swept.clear_at)
+        if voids := [time for time, code in zip(times, codes, strict=True) if code % 4 == VOID]:
+            # An outage beside a voided fault stays raw: its end would close that fault if it came again.
+            busy = _sweep(times, [code - (code % 4 == VOID) for code in codes]).outages
+            voided = Intervals.of(span for span in busy if any(span[0] <= time <= span[1] for time in voids))
+            finished = finished.select(~voided.touches(finished.starts))
+        # A repair outside every outage stays too, since its failure may yet arrive.
+        replaced = finished.touches(self._times).tolist()
         reports = [
             (time, code % 4, self._names[code // 4])
-            for time, code in zip(self._times, self._codes, strict=True)
-            if time > swept.clear_at or code % 4 == VOID
+            for time, code, gone in zip(self._times, self._codes, replaced, strict=True)
+            if not gone
         ]
-        for start, end in swept.outages:
-            if end <= swept.clear_at:
-                reports += [(start, FAILURE, COMPACTED), (end, REPAIR, "")]
+        for start, end in finished:
+            reports += [(start, FAILURE, COMPACTED), (end, REPAIR, "")]
         self.__init__()
         for report in sorted(reports):
             self.add(*report)

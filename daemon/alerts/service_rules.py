@@ -19,10 +19,6 @@ def _passes(value: float, threshold: float, firing: bool) -> bool:
     return value > threshold * (HYSTERESIS if firing else ROUNDING)
 
 
-def _in_sla_maintenance(view: ServiceView) -> bool:
-    return bool(view.figures and view.figures.account and view.figures.account.in_maintenance)
-
-
 def _blame(causes: Sequence[Cause]) -> str:
     names = [
         f"{each.component} ({listed(each.faults, 1)[:80]})" if each.faults else each.component
@@ -43,7 +39,7 @@ def _service_down(view: ServiceView, threshold: float, firing: bool) -> Verdict:
     status, figures = view.status, view.figures
     if not (view.known and status and status.state):
         return UNKNOWN
-    if status.state.up or _in_sla_maintenance(view):
+    if status.state.up or view.in_maintenance:
         return None
     since = figures.down_since if figures and figures.time >= status.since else None
     summary = f"{view.name} is down: {status.state.reason}{_blame(status.causes)}"
@@ -54,7 +50,7 @@ def _redundancy_lost(view: ServiceView, threshold: float, firing: bool) -> Verdi
     status = view.status
     if not (view.known and status and status.state):
         return UNKNOWN
-    if not status.exposed or _in_sla_maintenance(view):
+    if not status.exposed or view.in_maintenance:
         return None
     summary = f"{view.name} goes down if any of {listed(sorted(status.exposed))} fails{_blame(status.causes)}"
     return Finding(status.causes[0].since, summary)

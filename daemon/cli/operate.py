@@ -33,7 +33,7 @@ def close(
 def void(
     component: ComponentName,
     at: Annotated[
-        str | None, typer.Option(metavar="TIME", help="The false outage's end. Default: now.")
+        str | None, typer.Option(metavar="TIME", help="A time within the false outage. Default: now.")
     ] = None,
     fault: FaultName = "",
     url: DaemonUrl = DEFAULT_URL,

@@ -12,7 +12,7 @@ import typer
 
 from ...config import Config, load_config
 from ..clock import SteadyClock
-from ..engine.daemon import Daemon
+from ..engine.daemon import Daemon, ReloadError
 from ..engine.pipeline import Pipeline
 from ..engine.platform import Platform, Shard
 from ..intake.batch import Position
@@ -43,13 +43,20 @@ def run(
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     from .serve import listen_on, read_token, serve
 
+    def load_again() -> Config:
+        try:
+            read_token(config := load_config(config_path))
+        except BadInputError as error:
+            raise ReloadError(error) from error
+        return config
+
     configure_logging(log_format, log_level)
     share = _parse_shard(shard)
     platform = Platform(load_config(config_path), share)
     read_token(platform.config)
     with closing(Store.open(state)) as store, listen_on(listen) as listener:
         pipeline = Pipeline(platform, store, SteadyClock())
-        serve(Daemon(pipeline, partial(_kafka_source, share), lambda: load_config(config_path)), listener)
+        serve(Daemon(pipeline, partial(_kafka_source, share), load_again), listener)
 
 
 def demo(listen: Listen = DEFAULT_ADDRESS, log_format: LogStyle = "auto") -> None:

@@ -30,8 +30,8 @@ class Limits:
     latest: float
     earliest_sample: float
     """The ids of samples before this are forgotten, so a repeat could not be noticed."""
+    identity: str
     seen_ids: set[str]
-    samples_are_repeats: bool
 
 
 class _RefusedError(Exception):
@@ -102,28 +102,28 @@ class Admission:
         return found.component
 
     def _admit_sample(self, sample: Requests, admitted: Admitted, limits: Limits) -> None:
-        key = sample_key(sample)
-        if limits.samples_are_repeats or key in limits.seen_ids or key in admitted.sample_ids:
+        by_id, by_import = self._keys(sample.component, sample.id, limits.identity)
+        if by_import in limits.seen_ids or by_id in limits.seen_ids or by_id in admitted.sample_ids:
             admitted.duplicates += 1
             return
         if sample.time < limits.earliest_sample:
             raise _RefusedError("too_old", "the request sample is older than retention.requests: import it")
-        if sample.id:
-            admitted.sample_ids[key] = sample.time
+        if by_id:
+            admitted.sample_ids[by_id] = sample.time
+        if by_import:
+            admitted.sample_ids[by_import] = None
         streams = self._platform.streams_of.get(sample.component, ())
         admitted.events += [replace(sample, component=stream, id="") for stream in streams] or [
             Heartbeat(sample.time)
         ]
 
-    def sample_keys(self, events: Sequence[Event]) -> list[str]:
+    def sample_keys(self, events: Sequence[Event], identity: str) -> set[str]:
         """Return the keys under which the batch's request samples would have been remembered."""
-        return [
-            sample_key(replace(event, component=found.component))
-            for event in events
-            if type(event) is Requests and event.id and (found := self._resolve(event.component))
-        ]
+        samples = {(event.component, event.id) for event in events if type(event) is Requests}
+        resolved = ((found.component, own) for name, own in samples if (found := self._resolve(name)))
+        return {key for component, own in resolved for key in self._keys(component, own, identity) if key}
 
-
-def sample_key(sample: Requests) -> str:
-    # Each sender may number its samples on its own.
-    return f"{sample.component}\n{sample.id}"
+    def _keys(self, component: str, sample_id: str, identity: str) -> tuple[str, str]:
+        """Senders may number samples each on their own. An import counts anew once a service uses it."""
+        use = "used" if component in self._platform.streams_of else "unused"
+        return sample_id and f"{component}\n{sample_id}", identity and f"\n{use}\n{component}\n{identity}"

@@ -7,6 +7,7 @@ from ..alerts.book import AlertBook
 from ..alerts.platform_rules import PLATFORM_RULES, PlatformView
 from ..alerts.service_rules import SERVICE_RULES
 from ..services.binding import Progress
+from ..sla.maintenance import maintenance_intervals
 from ..wording import timestamp
 from .figures import Assessment, Assessor
 from .history import History
@@ -55,7 +56,7 @@ class Board:
         silent_since = history.silent_since(self.platform.config, now) if listening else None
         if silent_since is not None and not blind:
             blind = f"no event since {timestamp(int(silent_since))}"
-        changed = self._keeper.update(history, now)
+        changed = self._keeper.update(history, max(now, history.newest or now))
         self._revision += history is not self._history
         if bool(blind) != bool(self._blind) or silent_since != self._silent_since:
             changed, self._platform_judged_at = self._views.keys(), 0.0
@@ -80,12 +81,24 @@ class Board:
         self._views[service] = replace(self._views[service], **fields)
         self._unjudged.add(service)
 
+    def _in_sla_maintenance(self, service: str, now: float) -> bool:
+        config = self.platform.config
+        if not ((sla := config.services[service].sla) and sla.maintenance):
+            return False
+        return bool(
+            maintenance_intervals(sla.maintenance, sla.timezone or config.timezone, now, now + 1).contains(
+                now
+            )
+        )
+
     def snapshot(self, now: float, counts: Counts) -> Snapshot:
         """Judge the alerts and return the result. Service alerts do not change until the board is ready."""
         if not self._ready and self._caught_up_revision is not None:
             self._ready = self._assessed >= self._caught_up_revision
         if self._ready:
             for name in (self._unjudged | self._book.due(now)) & self._views.keys():
+                if self._views[name].in_maintenance != (excused := self._in_sla_maintenance(name, now)):
+                    self._change(name, in_maintenance=excused)
                 for rule in self._rules[name]:
                     self._book.judge(rule, name, self._views[name], now)
             self._unjudged.clear()

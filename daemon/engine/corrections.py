@@ -1,14 +1,20 @@
 """From an operator's request to the events that carry it out. Each raises `ValueError` with the cause."""
 
+from collections.abc import Callable
 from difflib import get_close_matches
+from math import inf
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ...config.values import parse_duration, parse_instant
 from ...estimators.intervals import NEVER
+from ...estimators.outages import REPAIR, VOID, FaultLog
 from ..intake.events import Event, Maintenance, Repair, Void
 from ..wording import listed, timestamp
 from .snapshot import Snapshot
+
+LogOf = Callable[[str], FaultLog]
+"""Gives a copy of a component's reports, on which a correction can be tried."""
 
 
 class _Request(BaseModel):
@@ -36,17 +42,25 @@ def explanation(error: ValueError) -> str:
     return str(error)
 
 
-def close_fault(snapshot: Snapshot, request: FaultRequest) -> list[Event]:
+def close_fault(snapshot: Snapshot, request: FaultRequest, log_of: LogOf) -> list[Event]:
     if request.time is None:
         raise ValueError("time: say when the fault was really repaired")
-    return [Repair(_time_in_outage(snapshot, request), request.component, request.fault)]
+    time, _ = _outage_at(snapshot, request)
+    _check_effect(log_of(request.component), REPAIR, [time], request)
+    return [Repair(time, request.component, request.fault)]
 
 
-def void_fault(snapshot: Snapshot, request: FaultRequest) -> list[Event]:
-    return [Void(_time_in_outage(snapshot, request), request.component, request.fault)]
+def void_fault(snapshot: Snapshot, request: FaultRequest, log_of: LogOf) -> list[Event]:
+    """With a time and no fault, void the whole outage: each of its faults, at the moment that it ended."""
+    (time, (start, end)), log = _outage_at(snapshot, request), log_of(request.component)
+    times = [time]
+    if request.time and not request.fault:
+        times = log.repair_times(start, end) + ([round(snapshot.time, 6)] if end == inf else [])
+    _check_effect(log, VOID, times, request)
+    return [Void(each, request.component, request.fault) for each in times]
 
 
-def declare_maintenance(snapshot: Snapshot, request: MaintenanceRequest) -> list[Event]:
+def declare_maintenance(snapshot: Snapshot, request: MaintenanceRequest, log_of: LogOf) -> list[Event]:
     now = round(snapshot.time, 6)
     start = _instant(snapshot, request.start) if request.start else float(int(now))
     if (request.end is None) == (request.duration is None):
@@ -69,18 +83,27 @@ def _known(snapshot: Snapshot, name: str) -> str:
     return name
 
 
-def _time_in_outage(snapshot: Snapshot, request: FaultRequest) -> float:
-    """Refuse a correction that would change nothing, since the operator would think it done."""
+def _outage_at(snapshot: Snapshot, request: FaultRequest) -> tuple[float, tuple[float, float]]:
     name, now = _known(snapshot, request.component), round(snapshot.time, 6)
     time = _instant(snapshot, request.time) if request.time else now
     if time > now:
         raise ValueError(f"{timestamp(time)} is in the future")
     outages = snapshot.history.timeline.outages.get(name, NEVER)
-    if not ((outages.starts <= time) & (time <= outages.ends)).any():
-        last = f"; its last one began at {timestamp(outages.starts[-1])}" if outages else ""
-        raise ValueError(f"{name} had no outage of its own at {timestamp(time)}{last}")
-    open_faults = snapshot.history.open_faults.get(name, {})
-    if request.fault and open_faults and time >= outages.starts[-1] and request.fault not in open_faults:
-        faults = listed([repr(fault) for fault in open_faults], 10)
-        raise ValueError(f"{name} has no open fault {request.fault!r}, but {faults}")
-    return time
+    for outage in outages.select((outages.starts <= time) & (time <= outages.ends)):
+        return time, outage
+    last = f"; its last one began at {timestamp(outages.starts[-1])}" if outages else ""
+    raise ValueError(f"{name} had no outage of its own at {timestamp(time)}{last}")
+
+
+def _check_effect(log: FaultLog, kind: int, times: list[float], request: FaultRequest) -> None:
+    """Refuse a correction that would change nothing, since the operator would think it done."""
+    before = log.sweep()
+    for time in times:
+        log.add(time, kind, request.fault)
+    if log.sweep() == before:
+        faults = (
+            f"; its open faults are {listed([repr(each) for each in before[1]], 10)}" if before[1] else ""
+        )
+        raise ValueError(
+            f"this changes nothing for {request.component}: check the time and the fault's name{faults}"
+        )

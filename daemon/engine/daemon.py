@@ -96,7 +96,7 @@ class Daemon:
             try:
                 platform = Platform(self._load(), before.shard)
                 self.writer.switch_to(platform).result()
-            except (ConfigError, OSError) as error:
+            except (ConfigError, OSError, ReloadError) as error:
                 self.reload_error = str(error)
                 log.error("reload failed, so the old configuration stays", extra={"cause": self.reload_error})
                 raise ReloadError(self.reload_error) from error

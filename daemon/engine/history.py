@@ -38,6 +38,8 @@ class History:
     """For each component that is down by its own fault, when each of its open faults opened."""
     heard: Intervals = NEVER
     """From the first to the last event of each run with no silence in it."""
+    silence_applies_from: float = -inf
+    """When `silence_after` last changed."""
     lost: Intervals = NEVER
     maintenance: Mapping[str, Intervals] = field(default_factory=dict)
     """Declared by events, not in the configuration."""
@@ -63,13 +65,15 @@ class History:
         """Return the time from `start` on in which the feed was silent or its messages were lost."""
         if config.silence_after is None:
             return self.lost
-        return self.lost | silences(self.heard, start, now, config.silence_after)
+        return self.lost | silences(
+            self.heard, max(start, self.silence_applies_from), now, config.silence_after
+        )
 
     def silent_since(self, config: Config, now: float) -> float | None:
         """Return when the feed last spoke, if that is longer ago than `silence_after`."""
         if config.silence_after is None:
             return None
-        last = max(self.observed_since(config, now), self.newest or -inf)
+        last = max(self.observed_since(config, now), self.silence_applies_from, self.newest or -inf)
         return last if now - last > config.silence_after else None
 
     def spans(

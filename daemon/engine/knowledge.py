@@ -76,17 +76,30 @@ class Knowledge:
         return self._long_repairs[member.class_name]
 
     def observed_since(self, service: str) -> float:
-        """Return when the first of the service's components began to be observed."""
-        members, apart = self.platform.bindings[service].components, self._starting_apart
-        if service in self.history.eras or any(name not in apart for name in members):
-            return self.history.observed_since(self.config, self.now)
-        return min(apart[name] for name in members)
+        """Return when the first of its components was observed, and the last of them had been added."""
+        start, apart = self.history.observed_since(self.config, self.now), self._starting_apart
+        if not apart:
+            return start
+        eras = self.history.eras.get(service)
+        members = (eras[0].binding if eras else self.platform.bindings[service]).components
+        added = (apart[name] for name in members if name in apart and name in self.history.absent)
+        return max([min(apart.get(name, start) for name in members), *added])
 
     def observed_for(self, service: str) -> Intervals:
-        since = self.observed_since(service)
-        if since == self.history.observed_since(self.config, self.now):
-            return self.observed
-        return _observed_from(since, self.config, self.history, self.now)
+        since, absent, observed = self.observed_since(service), self.history.absent, self.observed
+        if since != self.history.observed_since(self.config, self.now):
+            observed = _observed_from(since, self.config, self.history, self.now)
+        for binding, start, end in (
+            self.history.spans(self.platform, service, since, self.now) if absent else ()
+        ):
+            # The service was not configured then either, and what it left open was not being watched.
+            left = union(
+                absent[name].select(absent[name].starts > -inf)
+                for name in binding.components
+                if name in absent
+            )
+            observed -= left.clip(start, end)
+        return observed
 
     def downtime(self, service: str) -> Downtime:
         """Judge the service's whole past. Only the part within `observed_for` counts."""
@@ -103,7 +116,7 @@ class Knowledge:
 
 
 def learn(platform: Platform, history: History, now: float, previous: Knowledge | None = None) -> Knowledge:
-    """Estimate from `history`, which ends no later than `now`. `previous` only saves work."""
+    """Estimate from `history`, up to `now`. `previous` only saves work."""
     config = platform.config
     observed = _observed_from(history.observed_since(config, now), config, history, now)
     maintenance = maintenance_so_far(platform, history, now)
@@ -235,5 +248,6 @@ class _Exposer:
         if name in self._own_starts:
             observed = _observed_from(self._own_starts[name], self._config, self._history, self._now)
         if absent := self._history.absent.get(name):
-            observed -= absent.select(absent.starts > -inf)
+            # A member with an open absence left the configuration, and a pattern has adopted it.
+            observed -= absent.select((absent.starts > -inf) & (absent.ends < inf))
         return observed

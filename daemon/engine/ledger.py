@@ -11,7 +11,7 @@ import numpy as np
 from ...estimators.intervals import Intervals
 from ...estimators.load import NO_LOAD, LoadHistory
 from ...estimators.outages import FAILURE, REPAIR, VOID, FaultLog
-from ...estimators.presence import extend_runs
+from ...estimators.presence import extend_runs, silences
 from ..intake.events import (
     ALARM_PREFIX,
     Event,
@@ -33,9 +33,12 @@ REMEMBERED_HEARTBEATS = 100_000
 
 
 class Ledger:
-    def __init__(self, store: Store, silence_after: float | None) -> None:
-        """Load the last checkpoint, and replay the journal."""
-        self.silence_after = silence_after
+    def __init__(self, store: Store) -> None:
+        """Load the last checkpoint, and replay the journal under the `silence_after` of its time."""
+        self._silence: tuple[float | None, float] | None = store.value(
+            "silence", tuple[float | None, float], None
+        )
+        """The value in force, and since when."""
         self.logs = {name: FaultLog.from_bytes(data) for name, data in store.records("faults").items()}
         self.journal_length = 0
         self._loads = {name: LoadHistory.from_bytes(data) for name, data in store.records("load").items()}
@@ -43,7 +46,7 @@ class Ledger:
             name: msgspec.msgpack.decode(data, type=list[tuple[float, str]])
             for name, data in store.records("takeovers").items()
         }
-        self._heard = Intervals(*np.frombuffer(store.value("heard", bytes, b""), "<f8").reshape(2, -1))
+        self.heard = Intervals(*np.frombuffer(store.value("heard", bytes, b""), "<f8").reshape(2, -1))
         self._notices: set[Maintenance | Gap] = store.value("notices", set[Maintenance | Gap], set())
         self._clears: dict[str, set[float]] = store.value("clears", dict[str, set[float]], {})
         self._heartbeats: dict[float, None] = {}
@@ -57,7 +60,25 @@ class Ledger:
 
     @property
     def newest(self) -> float:
-        return float(self._heard.ends[-1]) if self._heard else -inf
+        return float(self.heard.ends[-1]) if self.heard else -inf
+
+    @property
+    def _silence_after(self) -> float | None:
+        return self._silence[0] if self._silence else None
+
+    def use_silence_after(self, seconds: float | None, start: float, now: float, store: Store) -> None:
+        """A new value applies from `now`. The silences since `start` under the old one become gaps."""
+        if self._silence and self._silence[0] == seconds:
+            return
+        self.checkpoint(store)
+        if self._silence and (old := self._silence[0]):
+            past = silences(self.heard, max(start, self._silence[1]), now, old).clip(-inf, now)
+            self.add([Gap(end, began) for began, end in past])
+        self._silence = seconds, now if self._silence else -inf
+        self.checkpoint(store)
+
+    def copy_of_log(self, component: str) -> FaultLog:
+        return FaultLog.from_bytes(self.logs.get(component, FaultLog()).to_bytes())
 
     def holds(self, event: Event) -> bool:
         """Say whether the event is a repeat. Request samples cannot be told by their content."""
@@ -66,7 +87,7 @@ class Ledger:
             return log is not None and log.holds(event.time, REPORT_KINDS[type(event)], event.fault)
         match event:
             case Repair():
-                return event.time in self._clears.get(event.fault, ())
+                return event.time in self._clears.get(event.fault.casefold(), ())
             case Takeover():
                 return (event.time, event.backup) in reversed(self._takeovers.get(event.component, ()))
             case Heartbeat():
@@ -89,7 +110,7 @@ class Ledger:
         self._add_others(others)
         # A gap is availd's own word, and the other two an operator's: none shows that the feed is alive.
         times = [event.time for event in events if type(event) not in (Gap, Maintenance, Void)]
-        self._heard = extend_runs(self._heard, times, self.silence_after or inf)
+        self.heard = extend_runs(self.heard, times, self._silence_after or inf)
         self.journal_length += len(events)
 
     def _add_others(self, events: Iterable[Event]) -> None:
@@ -106,14 +127,14 @@ class Ledger:
                 case Maintenance() | Gap():
                     self._notices.add(event)
                 case Repair(component=""):
-                    self._clears.setdefault(event.fault, set()).add(event.time)
-                    for component in self._alarm_holders.get(event.fault, ()):
+                    self._clears.setdefault(event.fault.casefold(), set()).add(event.time)
+                    for component in self._alarm_holders.get(event.fault.casefold(), ()):
                         self._report(component, event.time, REPAIR, event.fault)
                 case _:
                     self._report(event.component, event.time, REPORT_KINDS[type(event)], event.fault)
                     if event.fault.startswith(ALARM_PREFIX):
-                        self._alarm_holders[event.fault].add(event.component)
-                        for time in self._clears.get(event.fault, ()):
+                        self._alarm_holders[event.fault.casefold()].add(event.component)
+                        for time in self._clears.get(event.fault.casefold(), ()):
                             self._report(event.component, time, REPAIR, event.fault)
         for stream, rows in samples.items():
             self._set_load(stream, self._loads.get(stream, NO_LOAD).added(rows))
@@ -146,7 +167,13 @@ class Ledger:
             self._unsaved |= self._unswept
             self._unswept.clear()
         timeline = Timeline(outages, dict(self._takeovers), dict(self._loads))
-        self._history = replace(self._history, timeline=timeline, open_faults=open_faults, heard=self._heard)
+        self._history = replace(
+            self._history,
+            timeline=timeline,
+            open_faults=open_faults,
+            heard=self.heard,
+            silence_applies_from=self._silence[1] if self._silence else -inf,
+        )
         return self._history
 
     def compact_reports(self, component: str, before: float) -> None:
@@ -175,7 +202,9 @@ class Ledger:
                 "takeovers", ((name, msgspec.msgpack.encode(self._takeovers[name])) for name in takeovers)
             )
             store.put_many("load", ((name, self._loads[name].to_bytes()) for name in self._unsaved_streams))
-            store.put_value("heard", np.array((self._heard.starts, self._heard.ends), "<f8").tobytes())
+            store.put_value("heard", np.array((self.heard.starts, self.heard.ends), "<f8").tobytes())
+            if self._silence:
+                store.put_value("silence", self._silence)
             store.put_value("notices", self._notices)
             store.put_value("clears", self._clears)
             store.clear_journal()
@@ -188,7 +217,7 @@ class Ledger:
         for component, log in self.logs.items():
             for fault in log.faults:
                 if fault.startswith(ALARM_PREFIX):
-                    self._alarm_holders[fault].add(component)
+                    self._alarm_holders[fault.casefold()].add(component)
 
 
 def _with_notices(history: History, notices: set[Maintenance | Gap]) -> History:

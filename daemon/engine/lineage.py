@@ -50,9 +50,10 @@ def record_configuration(store: Store, config: Config, now: float) -> None:
     absent: _Absences = store.value("absent", _Absences, {})
     for name in before.components.keys() - config.components.keys():
         absent.setdefault(name, []).append((now, inf))
-    for name in config.components.keys() - before.components.keys() - store.value("adopted", dict, {}).keys():
+    adopted = store.value("adopted", dict[str, str], {})
+    for name in config.components.keys() - before.components.keys():
         *earlier, (left, _) = absent.get(name, [(-inf, inf)])
-        absent[name] = [*earlier, (min(left, now), now)]
+        absent[name] = earlier if name in adopted else [*earlier, (min(left, now), now)]
     with store.transaction():
         # Of two changes at one instant, the first holds the form that the past had.
         if ended and repr(now) not in store.records("era"):

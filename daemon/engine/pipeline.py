@@ -26,6 +26,8 @@ from .platform import Platform
 
 log = logging.getLogger(__name__)
 
+FOLLOWED_SKEW = 2.0
+
 Counts = Mapping[tuple[str, str, str], int]
 """Messages by source, outcome and, for those refused, reason."""
 
@@ -33,7 +35,7 @@ Counts = Mapping[tuple[str, str, str], int]
 class Pipeline:
     def __init__(self, platform: Platform, store: Store, clock: Callable[[], float]) -> None:
         self.store, self._clock = store, clock
-        self.ledger = Ledger(store, platform.config.silence_after)
+        self.ledger = Ledger(store)
         self.counts: Counts = dict(store.value("counts", list[tuple[tuple[str, str, str], int]], []))
         stored = store.value("positions", list[Position], [])
         self.positions = {(each.topic, each.partition): each for each in stored}
@@ -45,8 +47,9 @@ class Pipeline:
         self._use(platform)
 
     def now(self) -> float:
-        """Return the clock's time, or the newest event's if its sender's clock is a little ahead."""
-        return max(self._clock(), self.ledger.newest)
+        """Follow a sender that is a moment ahead, but no further: it would lengthen every open outage."""
+        clock = self._clock()
+        return max(clock, self._newest_at_start, min(self.ledger.newest, clock + FOLLOWED_SKEW))
 
     def put_in_force(self, platform: Platform) -> None:
         """Use `platform` from now on. The past keeps the configuration that it had."""
@@ -54,9 +57,12 @@ class Pipeline:
         self._use(platform)
 
     def _use(self, platform: Platform) -> None:
+        self.lineage, now = read_lineage(self.store), self.now()
+        so_far = History(heard=self.ledger.heard, first_start=self.lineage.first_start)
+        self.ledger.use_silence_after(
+            platform.config.silence_after, so_far.observed_since(platform.config, now), now, self.store
+        )
         self.platform = platform
-        self.ledger.silence_after = platform.config.silence_after
-        self.lineage = read_lineage(self.store)
         self._admission = Admission(platform, self.ledger, self._adopted)
         self._history: History | None = None
 
@@ -77,7 +83,7 @@ class Pipeline:
 
         with self.store.transaction():
             self.store.append(admitted.events)
-            self.store.remember(admitted.sample_ids | ({batch.identity: None} if batch.identity else {}))
+            self.store.remember(admitted.sample_ids)
             self.store.put_value("counts", list(counts.items()))
             if batch.positions:
                 self.store.put_value("positions", list(positions.values()))
@@ -105,8 +111,8 @@ class Pipeline:
         return Limits(
             latest=max(self._clock() + self.platform.config.max_clock_skew, self._newest_at_start),
             earliest_sample=-inf if batch.identity else self._earliest_sample,
-            seen_ids=self.store.seen(self._admission.sample_keys(batch.events)),
-            samples_are_repeats=bool(batch.identity and self.store.seen([batch.identity])),
+            identity=batch.identity,
+            seen_ids=self.store.seen(self._admission.sample_keys(batch.events, batch.identity)),
         )
 
     def history(self) -> History:

@@ -21,6 +21,8 @@ class ServiceView:
     model: str
     known: bool = False
     """Whether the feed vouches for the present state."""
+    in_maintenance: bool = False
+    """Its SLA's, as of when its alerts were judged. The figures may be seconds older."""
     status: Status | None = None
     figures: Figures | None = None
     outlook: Outlook | None = None

@@ -24,6 +24,7 @@ from . import database
 MAX_UNKNOWN_NAMES = 1000
 KEPT_MESSAGE_BYTES = 2048
 ROWS_AT_ONCE = 200
+REPLAYED_AT_ONCE = 100_000
 
 _decode_events = msgspec.json.Decoder(list[Event]).decode
 
@@ -76,8 +77,14 @@ class Store:
             self._run("INSERT INTO journal (data, checksum) VALUES (?, ?)", data, zlib.crc32(data))
 
     def journal(self) -> Iterator[list[Event]]:
+        """Yield its events in large batches, however small they were when stored."""
+        events: list[Event] = []
         for data, checksum in self._run("SELECT data, checksum FROM journal ORDER BY id"):
-            yield _decode_events(self._verified(data, checksum, "the journal"))
+            events += _decode_events(self._verified(data, checksum, "the journal"))
+            if len(events) >= REPLAYED_AT_ONCE:
+                yield events
+                events = []
+        yield events
 
     def clear_journal(self) -> None:
         self._run("DELETE FROM journal")

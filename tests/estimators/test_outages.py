@@ -70,3 +70,16 @@ def test_a_voided_fault_leaves_the_others_and_a_later_failure_counts():
 
 def test_a_repair_closes_its_fault_in_any_letter_case():
     assert outages(log_of([(1, FAILURE, "Disk"), (3, REPAIR, "DISK")])) == [(1, 3)]
+
+
+def test_a_repair_that_came_before_its_failure_survives_a_compaction_between_them():
+    log = log_of([(1, FAILURE, "a"), (2, REPAIR, "a"), (9, REPAIR, "b")])
+    log.compact(before=20)
+    assert outages(log_of([(5, FAILURE, "b")], log)) == [(1, 2), (5, 9)]
+
+
+def test_a_voided_fault_that_comes_again_after_compaction_stays_void():
+    arrivals = [(1, FAILURE, "false"), (3, FAILURE, "disk"), (5, REPAIR, "disk"), (7, VOID, "false")]
+    log = log_of(arrivals)
+    log.compact(before=20)
+    assert outages(log_of(arrivals, log)) == [(3, 5)]

@@ -144,7 +144,7 @@ def test_a_bad_reload_keeps_the_old_configuration_and_a_good_one_leaves_no_old_s
 def test_an_operator_closes_a_lost_repair_and_voids_a_false_fault(daemon):
     daemon.post(*BOTH_DOWN)
     assert (
-        "no open fault 'fan', but 'disk'"
+        "its open faults are 'disk'"
         in availd("close", "vm1", "--fault", "fan", "--at", START + 50, "--url", daemon.url, status=2).stderr
     )
     assert (
@@ -206,3 +206,11 @@ def test_the_daemon_serves_tls_and_the_commands_can_reach_it(config, tmp_path):
     assert (
         "cannot serve TLS" in availd("run", config, "--listen", "127.0.0.1:0", status=2, cwd=tmp_path).stderr
     )
+
+
+def test_a_reload_that_would_lock_every_reader_out_is_refused(config, tmp_path):
+    with RunningDaemon(tmp_path, "run", config, env={"AVAILD_TOKEN": ""}) as daemon:
+        config.write_text(PAIR + "http: {token_for_reads: true}")
+        daemon.wait_ready().process.send_signal(signal.SIGHUP)
+        eventually(lambda: daemon.metric("availd_config_last_reload_successful") == 0, "the refusal")
+        assert "AVAILD_TOKEN must be set" in daemon.log

@@ -92,6 +92,11 @@ class Engine:
             self._board.post_outlook(name, look_ahead(self.knowledge, name, each, horizon, 3))
         return self._board.snapshot(now, self.pipeline.counts)
 
+    def snapshot_of_state_alone(self):
+        """Return what the writer shows before the other threads have seen the latest events."""
+        self._board.observe(self.pipeline.history(), self.pipeline.now())
+        return self._board.snapshot(self.pipeline.now(), self.pipeline.counts)
+
     def report(self):
         return report(self.snapshot(), self.store.unknown_names())
 

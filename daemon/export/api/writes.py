@@ -1,72 +1,28 @@
 """The routes that write: events, corrections, maintenance and reloads."""
 
-import asyncio
 import json
 from collections.abc import Callable
 from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
-from msgspec.structs import replace
 
+from ....estimators.outages import FaultLog
 from ...engine import corrections
 from ...engine.daemon import Daemon, ReloadError
 from ...engine.snapshot import Snapshot
 from ...intake.batch import Batch, Receipt, Reject
-from ...intake.events import Event, Requests
+from ...intake.events import Event
 from ...intake.formats import MAX_BODY_BYTES, decoder_for, encode_native
 from .answers import Lane, json_answer, settled
+from .intake import Intake
 
 REJECTS_SHOWN = 20
 MAX_BYTES_IN_FLIGHT = 4 * MAX_BODY_BYTES
 
 
-class Intake:
-    """Makes batches durable: in the local state, or in the topic that every replica reads."""
-
-    def __init__(self, daemon: Daemon) -> None:
-        self._daemon = daemon
-        self._publishing = Lane("publish", 10_000)
-        self._publisher: Any = None
-        self._kafka = None
-
-    async def take(self, batch: Batch) -> Receipt:
-        kafka = self._daemon.snapshot.platform.config.kafka
-        try:
-            if not (kafka and kafka.publish_topic and batch.events):
-                return await asyncio.wrap_future(self._daemon.writer.submit(batch))
-            events, batch.events = _with_ids(batch), []
-            await self._publishing.run(lambda: self._publish(kafka, events))
-            receipt = await asyncio.wrap_future(self._daemon.writer.submit(batch))
-        except OSError as error:
-            raise HTTPException(
-                503, f"not stored, so send it again: {error}", {"Retry-After": "5"}
-            ) from error
-        receipt.outcomes["published"] = len(events)
-        return receipt
-
-    def _publish(self, kafka: Any, events: list[Event]) -> None:
-        from ...intake.kafka.publisher import Publisher
-
-        if kafka != self._kafka:
-            if self._publisher:
-                self._publisher.close()
-            self._publisher, self._kafka = Publisher(kafka), kafka
-        self._publisher.publish(kafka.publish_topic, events)
-
-
-def _with_ids(batch: Batch) -> list[Event]:
-    """An import's identity does not travel through Kafka, so its samples take ids from it."""
-    return [
-        replace(event, id=f"{batch.identity}:{number}")
-        if batch.identity and isinstance(event, Requests) and not event.id
-        else event
-        for number, event in enumerate(batch.events)
-    ]
-
-
 def write_routes(daemon: Daemon) -> APIRouter:
     router, intake = APIRouter(), Intake(daemon)
-    decoding, reloads = Lane("intake", 10_000), Lane("reload", 4)
+    decoding, correcting, reloads = Lane("intake", 10_000), Lane("correction", 1000), Lane("reload", 4)
     in_flight = 0
 
     @router.post("/api/v1/events")
@@ -104,10 +60,16 @@ def write_routes(daemon: Daemon) -> APIRouter:
     async def callback_test() -> None:
         """An ETSI VNF manager asks this before it accepts a subscription."""
 
-    def correction(path: str, make_events: Callable[[Snapshot, Any], list[Event]], shape: type) -> None:
+    def log_of(component: str) -> FaultLog:
+        return daemon.writer.call(lambda: daemon.writer.pipeline.ledger.copy_of_log(component)).result()
+
+    def correction(
+        path: str, make_events: Callable[[Snapshot, Any, corrections.LogOf], list[Event]], shape: type
+    ) -> None:
         async def handle(request: Request) -> Response:
             try:
-                made = make_events(daemon.snapshot, shape.model_validate_json(await _small_body(request)))
+                asked = shape.model_validate_json(await _small_body(request))
+                made = await correcting.run(lambda: make_events(daemon.snapshot, asked, log_of))
             except ValueError as error:
                 raise HTTPException(400, corrections.explanation(error)) from error
             receipt = await intake.take(Batch("http", made))

@@ -211,3 +211,12 @@ def test_a_service_that_cannot_be_evaluated_says_so_and_leaves_the_others(monkey
     assert (services["web"]["availability"], services["web"]["up"]) == (None, True)
     assert services["other"]["availability"] > 0.9999
     assert "ZeroDivisionError" in engine.alerts()["AvaildEvaluationFailed"].summary
+
+
+def test_an_outage_at_the_very_start_of_maintenance_is_judged_before_the_figures_catch_up():
+    window = "99.9%, maintenance: [{start: 2026-01-01T01:00:00, end: 2026-01-01T02:00:00}]"
+    engine = Engine(SINGLE.replace("99.9%", window)).at(HOUR - 1)
+    engine.snapshot()
+    engine.at(HOUR + 1).send(event("failure", HOUR + 1, "vm1"))
+    snapshot = engine.snapshot_of_state_alone()
+    assert (snapshot.services["web"].up, snapshot.alerts) == (False, [])

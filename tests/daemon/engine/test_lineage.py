@@ -48,3 +48,39 @@ def test_a_removed_service_takes_its_alerts_with_it():
     engine.send(event("failure", 10, "vm1"), event("failure", 20, "vm2"))
     assert "AvaildServiceDown" in engine.alerts()
     assert engine.reload(PAIR.split("services:")[0]).alerts() == {}
+
+
+def observed_seconds(engine, service="web"):
+    return engine.report()["services"][service]["observed"]["observed_seconds"]
+
+
+def test_a_service_on_new_components_has_no_uptime_from_before_them_even_once_it_is_edited():
+    added = WITH_A_SPARE + "  new: {model: chain, stages: {only: {of: [vm3, vm1]}}}\n"
+    engine = Engine().at(5000).reload(added).at(6000)
+    assert observed_seconds(engine, "new") == 1000
+    assert observed_seconds(engine.reload(added.replace("[vm3, vm1]", "[vm3, vm2]")).at(7000), "new") == 2000
+
+
+def test_a_service_that_was_removed_with_its_components_is_not_charged_for_the_time_between():
+    engine = Engine().at(100)
+    engine.send(event("failure", 40, "vm1"), event("failure", 40, "vm2"))
+    engine.reload(PAIR.split("  vm1:")[0]).at(9000).reload(PAIR).at(9010)
+    assert (downtime(engine), observed_seconds(engine)) == (60 + 10, 100 + 10)
+
+
+def test_a_component_that_leaves_the_configuration_for_a_pattern_is_still_observed():
+    pattern = "patterns: [{match: 'vm*', class: vm}]\n"
+    engine = Engine(WITH_A_SPARE + pattern).at(100).reload(PAIR + pattern).at(500)
+    engine.send(*outage("vm3", 200, 260))
+    assert engine.totals()[0]["vm3"] == [True, 1, 60, 440]
+    assert engine.reload(WITH_A_SPARE + pattern).at(600).totals()[0]["vm3"] == [True, 1, 60, 540]
+
+
+def test_silence_after_applies_from_when_it_is_set_also_after_a_crash(tmp_path):
+    engine = Engine(state=tmp_path).at(9000)
+    engine.send(*outage("vm1", 1000, 4600))
+    engine.reload(PAIR + "silence_after: 5m").store.close()
+    engine = Engine(PAIR + "silence_after: 5m", state=tmp_path, second=9100)
+    assert engine.totals()[0]["vm1"] == [True, 1, 3600, 5500]
+    assert observed_seconds(engine.at(10_000)) == 9000
+    assert observed_seconds(engine.reload(PAIR).at(12_000)) == 9000 + 2000

@@ -154,3 +154,25 @@ def test_lost_messages_leave_unobserved_time():
     engine.send(event("gap", 700, start=START + 300))
     observed = engine.report()["services"]["web"]["observed"]
     assert (observed["observed_seconds"], observed["coverage_ratio"]) == (600, 0.6)
+
+
+def test_a_sender_whose_clock_is_ahead_changes_the_state_but_lengthens_no_outage():
+    engine = Engine().at(100)
+    engine.send(event("failure", 90, "vm1"), event("failure", 90, "vm2"), event("failure", 380, "host1"))
+    report = engine.report()
+    assert report["components"]["host1"]["up"] is False
+    assert report["services"]["web"]["observed"]["downtime_seconds"] == 10 + 2
+    assert engine.at(400).totals()[0]["host1"] == [False, 1, 20, 380]
+
+
+def test_an_import_whose_names_were_unknown_is_taken_once_they_are_mended():
+    engine, sample = Engine(CNF, second=100), event("request", 10, "pod-7", duration=0.01)
+    assert engine.send(sample, identity="file").outcomes["unknown_component"] == 1
+    engine.reload(CNF.replace("mttr: 1m", "mttr: 1m, aliases: [pod-7]"))
+    assert [engine.send(sample, identity="file").outcomes["accepted"] for _ in range(2)] == [1, 0]
+
+
+def test_a_clear_finds_its_alarm_in_any_letter_case():
+    engine = Engine(second=100)
+    engine.send(event("failure", 10, "vm1", fault="alarm:AB"), event("repair", 70, fault="alarm:ab"))
+    assert engine.totals()[0]["vm1"] == [True, 1, 60, 40]
