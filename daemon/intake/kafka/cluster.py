@@ -30,9 +30,10 @@ from ....config.schema import Kafka
 from .security import client_settings
 
 Result = TypeVar("Result")
+_WantedTopic = MetadataRequest.MetadataRequestTopic
+_WantedOffset = ListOffsetsRequest.ListOffsetsTopic.ListOffsetsPartition
 TIMEOUT = 10.0
 _DEFAULT_PORT = 9092
-_ANY_EPOCH = -1
 _MAX_RESPONSE_BYTES = 128 << 20
 _SOCKET_OPTIONS = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
 
@@ -125,7 +126,7 @@ class Cluster:
 
     async def describe(self, names: Iterable[str]) -> dict[str, Topic]:
         """Ask each known broker in turn, starting with the one that answered last."""
-        wanted = [(None, name) for name in names]
+        wanted = [_WantedTopic(name=name) for name in names]
         failures: dict[str, str] = {}
         for address in list(self.addresses):
             try:
@@ -143,7 +144,7 @@ class Cluster:
 
     async def offset_at(self, leader: str, topic: str, partition: int, timestamp_ms: int) -> Any:
         """Return the `offset` and `timestamp` of the first message from a time or an `OffsetSpec` on."""
-        topics: Any = [(topic, [(partition, _ANY_EPOCH, timestamp_ms)])]
+        topics: Any = [(topic, [_WantedOffset(partition_index=partition, timestamp=timestamp_ms)])]
         request = ListOffsetsRequest(replica_id=-1, isolation_level=1, topics=topics, max_version=7)
         found = (await self.send(leader, request)).topics[0].partitions[0]
         if found.error_code:

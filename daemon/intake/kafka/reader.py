@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import astuple, replace
+from math import inf
 from typing import Any
 from uuid import UUID
 
@@ -19,6 +20,8 @@ from .cursor import Chunk, Cursor, Partition, lost_time
 log = logging.getLogger(__name__)
 
 _REFRESH_SECONDS = 1.0
+_STALE_SECONDS = 60.0
+"""How long a slow broker may go on naming a deleted topic."""
 _FETCH_WAIT_MS = 500
 _FETCH_BYTES = 4 << 20
 _PARTITION_BYTES = 1 << 20
@@ -41,7 +44,7 @@ class Reader:
         self._cursors = {
             (at.topic, at.partition): Cursor(*astuple(at)) for at in positions if at.topic in self._topics
         }
-        self._deleted_ids: set[str] = set()
+        self._ignored_until: dict[str, float] = {}
         self._cluster_problem = ""
         self._fetching: set[str] = set()
         self._backlog: deque[tuple[Cursor, Iterator[Chunk]]] = deque()
@@ -100,7 +103,7 @@ class Reader:
             else:
                 self.reachable, self._cluster_problem = True, ""
                 for name, topic in described.items():
-                    if topic.id not in self._deleted_ids:  # A slow broker may still name a deleted topic.
+                    if time.monotonic() >= self._ignored_until.get(topic.id, -inf):
                         await self._follow(name, topic)
             await self._cluster.sleep(_REFRESH_SECONDS)
 
@@ -138,7 +141,7 @@ class Reader:
         gap = lost_time(_earliest(cursor.complete_until for cursor in outdated()), first, time.time())
         _log_loss("the topic was recreated, and is read from its start", name, gap)
         for turn, cursor in enumerate(outdated()):
-            self._deleted_ids.add(cursor.topic_id)
+            self._ignored_until[cursor.topic_id] = time.monotonic() + _STALE_SECONDS
             since = gap.time if gap and cursor.partition in topic.leaders else None
             self._jump(Cursor(name, cursor.partition, 0, topic.id, since), None if turn else gap)
 
@@ -152,11 +155,8 @@ class Reader:
         if cursor.offset < start:
             offset, cause = start, f"offsets {cursor.offset} to {start - 1} expired before they were read"
         else:
-            offset, cause, first = (
-                end,
-                f"the partition was cut back from offset {cursor.offset} to {end}",
-                None,
-            )
+            offset, cause = end, f"the partition was cut back from offset {cursor.offset} to {end}"
+            first = None
         gap = lost_time(cursor.complete_until, first, time.time())
         _log_loss(cause, str(cursor), gap)
         since = gap.time if gap else cursor.complete_until
