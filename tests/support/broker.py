@@ -75,8 +75,7 @@ class Broker:
                 return probe.connect_ex(("127.0.0.1", int(self.address.split(":")[1]))) == 0
 
         eventually(listening, "the broker to listen", timeout=240)
-        with self.admin() as admin:
-            admin.wait_for_topics(admin.list_topics(), _PATIENCE_MS)
+        self._await_leaders()
 
     def stop(self, kill=False):
         if self._process:
@@ -172,12 +171,22 @@ class Broker:
         return self._directory / "data" / f"{topic}-0" / f"{0:020}.log"
 
     def _await_partitions(self, topic, count):
-        with closing(KafkaConsumer(bootstrap_servers=self.address)) as consumer:
-            eventually(
-                lambda: topic in consumer.topics() and len(consumer.partitions_for_topic(topic)) == count,
-                topic,
-            )
-            consumer.end_offsets([TopicPartition(topic, index) for index in range(count)], _PATIENCE_MS)
+        with self.admin() as admin:
+            eventually(lambda: len(admin.describe_topics([topic])[0]["partitions"]) == count, topic)
+        self._await_leaders(topic)
+
+    def _await_leaders(self, *topics):
+        """A broker names itself as a partition's leader a moment before it serves it."""
+        with closing(
+            KafkaConsumer(bootstrap_servers=self.address, bootstrap_timeout_ms=_PATIENCE_MS)
+        ) as consumer:
+            partitions = [
+                TopicPartition(topic, index)
+                for topic in topics or consumer.topics()
+                for index in consumer.partitions_for_topic(topic)
+            ]
+            for partition in partitions:
+                consumer.end_offsets([partition], _PATIENCE_MS)
 
     def _settings(self, leads):
         keystore = self._directory / "keystore.pem"
