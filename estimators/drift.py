@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from .grid import Grid, seconds_by_age
+from .grid import Grid, uptime_by_age
 from .intervals import Floats
 from .rates import Estimates
 
@@ -45,7 +45,7 @@ def learn_drift(estimates: Estimates, calm: NDArray[np.bool_]) -> Drift:
     weeks = Grid.over(_AGES, rows[owners], evidence.now - failures.starts[chosen], len(busy))
 
     drift = Drift(np.ones(count), np.zeros(count), np.full(count, _BELIEVED_REPAIR_VARIANCE))
-    uptime = seconds_by_age(evidence.up, rows, len(busy), evidence.now, _AGES)
+    uptime = uptime_by_age(evidence.up, rows, len(busy), evidence.now, _AGES)
     kept = 1.0 if evidence.half_life is None else 0.5 ** (_WEEK / evidence.half_life)
     drift.level[busy], drift.rate_variance[busy] = _rate_drift(weeks.counts()[:, ::-1], uptime[:, ::-1], kept)
     logs = np.log(np.maximum(evidence.repair_seconds[chosen], 1.0) / estimates.repairing.means[owners])

@@ -74,12 +74,34 @@ def fading(times: Floats, now: float, half_life: float | None) -> Floats:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
+class Uptime:
+    """Each component's watched time less its downtime. Many components are watched at the same times."""
+
+    watches: Spans
+    watch_of: Indices
+    down: Spans
+
+    @staticmethod
+    def of(exposures: Sequence[Exposure], now: float) -> "Uptime":
+        identities = np.array([id(each.watched) for each in exposures], np.intp)
+        _, firsts, watch_of = np.unique(identities, return_index=True, return_inverse=True)
+        watches = Spans.joined([exposures[index].watched for index in firsts.tolist()])
+        return Uptime(
+            watches.until(now), watch_of, Spans.joined([each.down for each in exposures]).until(now)
+        )
+
+    def seconds(self, now: float, half_life: float | None = None) -> Floats:
+        watched = self.watches.seconds(now, half_life)[self.watch_of]
+        return np.maximum(watched - self.down.seconds(now, half_life), 0.0)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class Evidence:
     """All that was seen up to `now`. An interval that is open at `now` ends after it."""
 
     now: float
     half_life: float | None
-    up: Spans
+    up: Uptime
     failures: Spans
     residual: Spans
     repair_seconds: Floats
@@ -105,7 +127,7 @@ def gather(exposures: Sequence[Exposure], now: float, half_life: float | None) -
     return Evidence(
         now,
         half_life,
-        Spans.joined([each.up for each in exposures]).until(now),
+        Uptime.of(exposures, now),
         failures,
         Spans.joined([each.residual for each in exposures]).until(now),
         repairs,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .evidence import Indices, Spans
+from .evidence import Indices, Spans, Uptime
 from .intervals import Floats
 
 
@@ -28,6 +28,16 @@ class Grid:
         passed = np.zeros(self._shape)
         passed[:, :-1] = stopped[:, :0:-1].cumsum(axis=1)[:, ::-1]
         return passed + self.counts(self._within if weights is None else weights * self._within)
+
+
+def uptime_by_age(up: Uptime, rows: Indices, row_count: int, now: float, ages: Floats) -> Floats:
+    """Return the uptime between each two `ages`. Each component has a row, or -1 for none."""
+    count, chosen = len(up.watches.counts), rows >= 0
+    watched = seconds_by_age(up.watches, np.arange(count), count, now, ages)[up.watch_of[chosen]]
+    totals = np.column_stack([np.bincount(rows[chosen], column, row_count) for column in watched.T])
+    uptime = totals - seconds_by_age(up.down, rows, row_count, now, ages)
+    # What rounding leaves of a time that was all down is no uptime.
+    return np.where(uptime > 1e-9 * totals, uptime, 0.0)
 
 
 def seconds_by_age(spans: Spans, rows: Indices, row_count: int, now: float, ages: Floats) -> Floats:

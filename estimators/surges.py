@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import betainc
 
 from .evidence import Indices, Spans
-from .grid import Grid, seconds_by_age
+from .grid import Grid, uptime_by_age
 from .intervals import Floats
 from .rates import Estimates
 
@@ -106,7 +106,7 @@ def _windows(estimates: Estimates) -> _Windows:
     recent = np.flatnonzero(failures.starts > now - _WINDOWS[-1])
     counts = Grid.over(_AGES, failures.owners()[recent], now - failures.starts[recent], count).counts()
     counts = counts.cumsum(axis=1)
-    uptime = seconds_by_age(evidence.up, np.arange(count), count, now, _AGES).cumsum(axis=1)
+    uptime = uptime_by_age(evidence.up, np.arange(count), count, now, _AGES).cumsum(axis=1)
     return _Windows(
         counts,
         uptime / believed,

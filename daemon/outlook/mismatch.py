@@ -75,7 +75,7 @@ class _Past:
         seen = starts < ends
         self._members, self._starts, self._ends = down.owners()[seen], starts[seen], ends[seen]
         # A component that came later is rotated within its own time.
-        firsts = [min([inf, *each.up.starts[:1]]) for each in exposures]
+        firsts = [min([inf, *each.watched.starts[:1]]) for each in exposures]
         self._firsts = watched.seconds_before(firsts)
         np.minimum.at(self._firsts, self._members, self._starts)
 
