@@ -12,7 +12,7 @@ import numpy as np
 from availd.daemon.outlook.backtest import Trials
 from availd.daemon.outlook.forecast import Budget, forecast
 from availd.daemon.outlook.intervals import unavailability_interval
-from availd.estimators.exposure import expose
+from availd.estimators.exposure import Surroundings
 from availd.estimators.intervals import Intervals
 from availd.estimators.rates import Member, Prior, estimate
 from tests.support import studies, traces
@@ -52,7 +52,8 @@ def speed() -> Iterator[Row]:
     for nodes, failures_each in ((10_000, 3), (100_000, 3), (10_000, 250)):
         trace = traces.steady(rng, nodes, failures_each * prior.mtbf, prior.mtbf, prior.mttr)
         members = [
-            Member(str(at), "a", prior, expose(each, observed)) for at, each in enumerate(trace.outages)
+            Member(str(at), "a", prior, Surroundings(observed).expose(each))
+            for at, each in enumerate(trace.outages)
         ]
         seconds = median_seconds(
             lambda m=members, end=trace.end: estimate(m, {"a": prior}, end, 180 * DAY), 5

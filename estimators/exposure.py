@@ -23,10 +23,6 @@ class Exposure:
     residual: Intervals
     """Its other downtime, which lowers its availability and is no sample of its repair time."""
 
-    @property
-    def up(self) -> Intervals:
-        return self.watched - self.down
-
     def repair_seconds(self, now: float) -> Floats:
         """Return the downtime of each failure. For one that is open, that is the downtime so far."""
         before = self.repairing.seconds_before
@@ -71,7 +67,3 @@ class Surroundings:
             next_down = np.concatenate((above.starts, [inf]))[above.starts.searchsorted(starts)]
             chosen &= ~above.contains(starts) & (next_down - starts > self._cascade_window)
         return chosen
-
-
-def expose(outages: Intervals, observed: Intervals, *args, **context) -> Exposure:
-    return Surroundings(observed, *args, **context).expose(outages)

@@ -34,6 +34,8 @@ class Rises:
     earlier: Floats
     """The earlier failure rate over the believed one."""
     since: Floats
+    failures: Floats
+    """How many make up the rise. In a group, its worst member counts for little more than the others."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -157,4 +159,5 @@ def _test(
         np.where(chances[best] < chance, factor[best], 1.0),
         (shape / time)[best],
         now - windows.first_ages[best],
+        windows.failures[best],
     )

@@ -132,7 +132,7 @@ def _model_mismatch(view: ServiceView, threshold: float, firing: bool) -> Verdic
     )
     summary = (
         f"{view.name} was down for {observed}, where independent failures explain {explained}: "
-        "its components fail together, so the prediction is too good"
+        "its components may share a cause, which would make the prediction too good"
     )
     return Finding(view.figures.changed_at, summary)
 

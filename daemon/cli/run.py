@@ -1,5 +1,6 @@
 """`availd run` and `availd demo`."""
 
+import gc
 import signal
 import sys
 from collections.abc import Iterable
@@ -52,6 +53,7 @@ def run(
 
     configure_logging(log_format, log_level)
     share = _parse_shard(shard)
+    gc.disable()  # Loading makes many objects and little garbage. `Daemon.start` turns it on again.
     platform = Platform(load_config(config_path), share)
     read_token(platform.config)
     with closing(Store.open(state)) as store, listen_on(listen) as listener:

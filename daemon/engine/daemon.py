@@ -62,6 +62,7 @@ class Daemon:
     def start(self) -> None:
         # The platform and its history live long. Frozen, they no longer lengthen each collection's pause.
         gc.freeze()
+        gc.enable()
         self._writer_thread = self.spawn("writer", lambda: self.writer.run(self._stop_writer))
         self._start_source()
         self.spawn("figures", self._refresh_figures)

@@ -13,6 +13,7 @@ FIGURES_REFRESH = 5.0
 OUTLOOK_REFRESH = 60.0
 OUTLOOK_PAUSE = 1.0
 """The least time between two outlooks of one service."""
+KEPT_FOR_EACH_FAILURE = 2e-5
 LONGEST_PASS = 1.0
 IDLE_PASS = 0.05
 """A pass that has done what was due goes on to the other services for this long."""
@@ -83,13 +84,14 @@ class OutlookWorker:
         self._done_at: dict[str, float] = {}
         self._queue: list[str] = []
         self._queued_at = -inf
+        self._knowledge: Knowledge | None = None
 
     def next(self, snapshot: Snapshot) -> tuple[str, Outlook | None] | None:
         """Return a service with its new outlook, or None if none is due."""
-        began, knowledge = time.monotonic(), snapshot.knowledge
+        began, knowledge = time.monotonic(), self._knowledge_to_use(snapshot.knowledge)
         if knowledge is None or knowledge.platform is not snapshot.platform:
             return None
-        if not self._queue or began - self._queued_at > 5:
+        if not self._queue or began - self._queued_at > FIGURES_REFRESH:
             self._queue, self._queued_at = self._due(snapshot, began), began
         view = snapshot.services.get(self._queue.pop()) if self._queue else None
         if view is None or view.figures is None:
@@ -101,6 +103,14 @@ class OutlookWorker:
         self._done_at[view.name] = time.monotonic()
         self._timer("outlook", time.monotonic() - began)
         return view.name, outlook
+
+    def _knowledge_to_use(self, latest: Knowledge | None) -> Knowledge | None:
+        """The first forecast from new estimates studies every failure, so with many they serve longer."""
+        kept = self._knowledge
+        lifetime = KEPT_FOR_EACH_FAILURE * len(kept.estimates.evidence.repair_seconds) if kept else 0.0
+        if not (kept and latest and kept.platform is latest.platform and latest.now - kept.now < lifetime):
+            self._knowledge = latest
+        return self._knowledge
 
     def _due(self, snapshot: Snapshot, now: float) -> list[str]:
         """Return the most urgent last. Staleness only brings a turn forward, so that no service starves."""

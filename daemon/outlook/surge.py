@@ -34,9 +34,11 @@ def surge(knowledge: Knowledge, service: str) -> Surge | None:
     else:
         rises, index = surges.of_components, components[worst]
         subject = estimates.components.names[index]
-    since, factor = float(rises.since[index]), float(f"{rises.factor[index]:.2g}")
+    since, factor = float(rises.since[index]), float(rises.factor[index])
+    # A factor from a few failures in a few seconds is huge, and its digits mean nothing.
+    how_often = f"{float(f'{factor:.2g}'):g} times" if factor < 100 else "over 100 times"
     cause = (
-        f"{subject} is failing {factor:,.12g} times as often as before, "
-        f"over the last {wording.duration(knowledge.now - since)}"
+        f"{subject} is failing {how_often} as often as before, with {rises.failures[index]:,.0f} failures "
+        f"since {wording.timestamp(round(since))}"
     )
     return Surge(before, recent, cause, since)

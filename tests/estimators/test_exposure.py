@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from availd.estimators.exposure import expose
+from availd.estimators.exposure import Surroundings
 from availd.estimators.intervals import Intervals
 
 ALWAYS = Intervals.between(0, inf)
@@ -19,25 +19,29 @@ spans = st.lists(
     ids=["before the window", "at its edge", "together", "during", "once it is back"],
 )
 def test_an_outage_is_no_failure_from_the_cascade_window_until_its_dependency_is_back(start, failures):
-    exposure = expose(Intervals.of([(start, 260)]), ALWAYS, Intervals.of([(100, 200)]), cascade_window=30)
+    exposure = Surroundings(ALWAYS, Intervals.of([(100, 200)]), cascade_window=30).expose(
+        Intervals.of([(start, 260)])
+    )
     assert len(exposure.failures) == failures
 
 
 def test_the_rest_of_a_cascade_is_downtime_but_no_repair_sample():
-    exposure = expose(Intervals.of([(95, 260)]), ALWAYS, Intervals.of([(100, 200)]))
+    exposure = Surroundings(ALWAYS, Intervals.of([(100, 200)])).expose(Intervals.of([(95, 260)]))
     assert (exposure.residual.seconds(), len(exposure.repair_seconds(1000))) == (5 + 60, 0)
 
 
 def test_maintenance_hides_a_planned_outage_but_not_its_overrun_or_an_earlier_failure():
-    exposure = expose(Intervals.of([(90, 110), (150, 230)]), ALWAYS, maintenance=Intervals.of([(100, 200)]))
+    exposure = Surroundings(ALWAYS, maintenance=Intervals.of([(100, 200)])).expose(
+        Intervals.of([(90, 110), (150, 230)])
+    )
     assert exposure.repair_seconds(1000).tolist() == [20]
     assert list(exposure.residual) == [(200, 230)]
-    assert exposure.up.seconds(0, 1000) == 90 + 770
+    assert (exposure.watched - exposure.down).seconds(0, 1000) == 90 + 770
 
 
 @given(spans, spans, st.integers(0, 20), st.integers(0, 6))
 def test_totals_equal_a_count_of_each_second(own, above, since, window):
-    exposure = expose(own, Intervals.between(since, inf), above, cascade_window=window)
+    exposure = Surroundings(Intervals.between(since, inf), above, cascade_window=window).expose(own)
     counted = [second for second in range(since, 60) if not any(a <= second < b for a, b in above)]
     down = [second for second in counted if any(a <= second < b for a, b in own)]
     failures = [
@@ -45,4 +49,4 @@ def test_totals_equal_a_count_of_each_second(own, above, since, window):
     ]
     assert exposure.failures.starts.tolist() == failures
     assert exposure.repairing.seconds() + exposure.residual.seconds() == len(down)
-    assert exposure.up.seconds(0, 60) == len(counted) - len(down)
+    assert (exposure.watched - exposure.down).seconds(0, 60) == len(counted) - len(down)

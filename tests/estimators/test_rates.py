@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import chi2
 
-from availd.estimators.exposure import expose
+from availd.estimators.exposure import Surroundings
 from availd.estimators.intervals import NEVER, Intervals
 from availd.estimators.rates import Member, Prior, estimate
 from support.shared import public_data
@@ -15,7 +15,7 @@ BELIEF = Prior(1000.0, 10.0)
 
 
 def member(name, outages=(), class_name=None, prior=BELIEF, observed=ALWAYS, **context):
-    return Member(name, class_name, prior, expose(Intervals.of(outages), observed, **context))
+    return Member(name, class_name, prior, Surroundings(observed, **context).expose(Intervals.of(outages)))
 
 
 def alone(outages, now, half_life=None, **context):

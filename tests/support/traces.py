@@ -15,7 +15,7 @@ from availd.daemon.engine.history import History
 from availd.daemon.engine.knowledge import learn
 from availd.daemon.engine.platform import Platform
 from availd.daemon.services.binding import Timeline
-from availd.estimators.exposure import expose
+from availd.estimators.exposure import Surroundings
 from availd.estimators.intervals import Intervals
 from availd.estimators.rates import Member, estimate
 
@@ -144,7 +144,8 @@ def estimates_of(trace, prior, half_life=None):
     """Estimate the nodes as one class, without the daemon."""
     observed = Intervals.between(0.0, inf)
     members = [
-        Member(f"n{at}", "node", prior, expose(each, observed)) for at, each in enumerate(trace.outages)
+        Member(f"n{at}", "node", prior, Surroundings(observed).expose(each))
+        for at, each in enumerate(trace.outages)
     ]
     return estimate(members, {"node": prior}, trace.end, half_life)
 
