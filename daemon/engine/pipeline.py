@@ -41,15 +41,16 @@ class Pipeline:
         self.positions = {(each.topic, each.partition): each for each in stored}
         self._adopted: dict[str, str] = store.value("adopted", dict[str, str], {})
         self._earliest_sample: float = store.value("earliest_sample", float, -inf)
-        # The system clock may have been set back while the daemon was stopped.
-        self._newest_at_start = self.ledger.newest
+        # Stored events far in the future mean that the clock was set back while the daemon was stopped.
+        was_set_back = self.ledger.newest > clock() + platform.config.max_clock_skew
+        self._time_reached = self.ledger.newest if was_set_back else -inf
         self._reject_log = Throttle()
         self._use(platform)
 
     def now(self) -> float:
         """Follow a sender that is a moment ahead, but no further: it would lengthen every open outage."""
         clock = self._clock()
-        return max(clock, self._newest_at_start, min(self.ledger.newest, clock + FOLLOWED_SKEW))
+        return max(clock, self._time_reached, min(self.ledger.newest, clock + FOLLOWED_SKEW))
 
     def put_in_force(self, platform: Platform) -> None:
         """Use `platform` from now on. The past keeps the configuration that it had."""
@@ -109,7 +110,7 @@ class Pipeline:
 
     def _limits(self, batch: Batch) -> Limits:
         return Limits(
-            latest=max(self._clock() + self.platform.config.max_clock_skew, self._newest_at_start),
+            latest=max(self._clock() + self.platform.config.max_clock_skew, self._time_reached),
             earliest_sample=-inf if batch.identity else self._earliest_sample,
             identity=batch.identity,
             seen_ids=self.store.seen(self._admission.sample_keys(batch.events, batch.identity)),

@@ -1,0 +1,72 @@
+"""Adds this version's folder: `PYTHONPATH=tests .venv/bin/python tests/released/write.py`."""
+
+import random
+from importlib.metadata import version
+from pathlib import Path
+
+from availd.daemon.intake.batch import Batch, Position
+from support.daemon import availd
+from support.engine import DAY, START, Engine, event, outage
+from support.small_platform import SMALL_PLATFORM
+
+FOLDER = Path(__file__).with_name(version("availd"))
+BEFORE = (
+    SMALL_PLATFORM
+    + """observed_since: 2026-01-01T00:00:00Z
+silence_after: 1d
+patterns: [{match: "pod-*", class: vm}]
+retention: {events: 2d, requests: 1d}
+"""
+)
+AFTER = BEFORE.replace("[vm1, vm2, vm3]", "[vm1, vm2, vm3, vm4]").replace(
+    "  c1:", "  vm4: {class: vm}\n  c1:"
+)
+
+
+def one_day(engine, day):
+    """Send every kind of event."""
+    chance, start = random.Random(day), day * DAY
+    engine.at(start + DAY)
+    for name in [*engine.pipeline.platform.config.components, "pod-1", "stranger"]:
+        began = start + chance.randrange(1000, 4000)
+        engine.send(*outage(name, began, began + chance.randrange(2000), fault="disk"))
+    samples = {"interval": 60, "count": 30_000, "sum": 300, "sum_squares": 4}
+    engine.send(
+        *outage("f1", start + 9000, start + 9900),
+        event("takeover", start + 9050, "f1", backup="b2"),
+        event("requests", start + 12_000, "c1", id=f"busy-{day}", **samples),
+        event("requests", start + 12_060, "c1", **{**samples, "count": 6000, "sum": 60, "sum_squares": 1}),
+        event("failure", start + 20_000, "l12", fault=f"alarm:{day}"),
+        event("repair", start + 20_100, fault=f"alarm:{day}"),
+        event("failure", start + 30_000, "rack1", fault="false"),
+        event("void", start + 30_500, "rack1"),
+        event("maintenance", start, "host3", start=START + start + 40_000, end=START + start + 41_000),
+        *outage("host3", start + 40_100, start + 40_400),
+        event("gap", start + 50_600, start=START + start + 50_000),
+        event("heartbeat", start + DAY),
+    )
+
+
+FOLDER.mkdir()
+engine = Engine(BEFORE, FOLDER / "state")
+for day in range(4):
+    one_day(engine, day)
+list(engine.pipeline.compact())
+engine.pipeline.ledger.checkpoint(engine.store)
+one_day(engine.reload(AFTER), 4)
+engine.send(
+    event("failure", 5 * DAY, "vm1"), event("failure", 5 * DAY, "vm2"), event("failure", 5 * DAY, "host3")
+)
+engine.pipeline.ingest(
+    Batch("kafka", positions=[Position("nfv.events", 0, 17, "topic-id", START + 5.0 * DAY)])
+)
+engine.snapshot()
+with engine.store.transaction():
+    engine.store.put_value("alerts", list(engine.book.entries.values()))
+engine.store.close()
+
+(FOLDER / "availd.yaml").write_text(AFTER.lstrip())
+report = availd("report", FOLDER / "availd.yaml", "--state", FOLDER / "state", "--json")
+(FOLDER / "report.json").write_text(report.stdout)
+for leftover in FOLDER.glob("state/*-*"):
+    leftover.unlink()
