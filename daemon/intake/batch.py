@@ -31,7 +31,7 @@ class Position:
     topic_id: str = ""
     """Tells a recreated topic from the one that was read."""
     complete_until: float | None = None
-    """Nothing that the partition received before this time is unread. Data lost later leaves a gap from it."""
+    """All that the partition received before this time is read. Data lost later leaves a gap from it."""
 
 
 @dataclass(slots=True)

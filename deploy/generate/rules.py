@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from availd.daemon.alerts.catalogue import RULES
+# The type checker cannot follow the mapping of folders to `availd`.
+from availd.daemon.alerts.catalogue import RULES  # pyright: ignore[reportMissingImports]
 
 UP = 'up{job=~".*availd.*"}'
 

@@ -17,7 +17,8 @@ services:
       target: 99.9%
       window: month
       timezone: Europe/Berlin
-      maintenance: [{start: 2026-01-04T02:00:00, end: 2026-01-04T04:00:00, every: month, weekday: first sunday}]
+      maintenance:
+        - {start: 2026-01-04T02:00:00, end: 2026-01-04T04:00:00, every: month, weekday: first sunday}
   lab: {model: chain, stages: {only: {of: [a]}}}
 """
 # An hour of January and half an hour of February in Berlin, then an hour that February's maintenance excuses.
