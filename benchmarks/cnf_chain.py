@@ -13,6 +13,7 @@ from availd.estimators.load import NO_LOAD
 from availd.estimators.rates import Rates
 from availd.models.cnf_chain import mean_delay
 
+from .inputs import configured_rates
 from .measure import CASES, Row, duration, median_seconds, show
 
 NOW = Situation(0.0)
@@ -57,8 +58,7 @@ def large_chain(node_unavailability: float, hosts: int) -> Config:
 
 def bound(config: Config) -> tuple[Binding, Rates]:
     binding = bind(config, config.services)["main"]
-    mtbf, mttr = np.array([(each.mtbf, each.mttr) for each in map(config.belief, binding.components)]).T
-    return binding, Rates(mtbf, mttr, mttr / (mtbf + mttr))
+    return binding, configured_rates(config, binding.components)
 
 
 def draws_row(name: str, binding: Binding, rates: Rates) -> Row:
