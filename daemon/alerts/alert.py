@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum
-from typing import Generic, Literal, TypeVar
+from typing import Generic, Literal, TypeVar, get_args
 
 from ...config.schema import AlertName, AlertSettings
 
 Severity = Literal["critical", "warning", "info"]
+_RANKS = {severity: rank for rank, severity in enumerate(get_args(Severity))}
 Subject = TypeVar("Subject")
 
 
@@ -20,6 +21,9 @@ class Alert:
     since: float
     """The event time at which its condition began."""
     summary: str
+
+    def urgency(self) -> tuple[int, float, str, str]:
+        return _RANKS[self.severity], self.since, self.service_id, self.name
 
 
 @dataclass(frozen=True, slots=True)

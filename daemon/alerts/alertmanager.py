@@ -7,7 +7,7 @@ import threading
 import time
 import urllib.parse
 import urllib.request
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from http.client import HTTPException
 from math import inf
@@ -42,7 +42,7 @@ class Outbox:
         self._firing: dict[_Identity, Alert] = {}
         self._resolved: dict[_Identity, tuple[Alert, float]] = {}
 
-    def update(self, alerts: Sequence[Alert], now: float) -> None:
+    def update(self, alerts: Iterable[Alert], now: float) -> None:
         firing = {(each.name, each.service_id, each.severity): each for each in alerts}
         self.revision += firing.keys() != self._firing.keys()
         ended = self._resolved | {key: (alert, now) for key, alert in self._firing.items()}
@@ -91,7 +91,7 @@ class Pusher:
                 if settings := snapshot.platform.config.alertmanager:
                     # Alertmanager compares these times with its own clock, not with event time.
                     now = time.time()
-                    self._outbox.update(snapshot.alerts, now)
+                    self._outbox.update(snapshot.firing.values(), now)
                     for url in filter(self._is_due, settings.urls):
                         sending = senders.submit(
                             self._post, url, settings, self._outbox.payload(settings, now)

@@ -1,11 +1,14 @@
 """Which alerts are pending, firing or about to resolve."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
 
 from .alert import UNKNOWN, Alert, Finding, Rule, Subject
+
+log = logging.getLogger(__name__)
 
 Key = tuple[str, str]
 """The service, or nothing for the platform, and the alert's name."""
@@ -23,6 +26,7 @@ class Entry:
 class AlertBook:
     def __init__(self, entries: Iterable[Entry] = ()) -> None:
         self.entries = {(entry.alert.service_id, entry.alert.name): entry for entry in entries}
+        self.firing = {key: entry.alert for key, entry in self.entries.items() if entry.firing}
         self._timers = dict.fromkeys(self.entries, -inf)
         self.revision = 0
         """Rises whenever `entries` changes."""
@@ -53,20 +57,21 @@ class AlertBook:
         """Return the services with an alert whose delay or hold has run out."""
         return {service for (service, _), time in self._timers.items() if time <= now}
 
-    def firing(self) -> list[Alert]:
-        """Return the most severe first, and of those the oldest."""
-        alerts = [entry.alert for entry in self.entries.values() if entry.firing]
-        rank = {"critical": 0, "warning": 1, "info": 2}
-        return sorted(alerts, key=lambda each: (rank[each.severity], each.since, each.service_id, each.name))
-
     def _put(self, key: Key, entry: Entry | None) -> None:
         if self.entries.get(key) == entry:
             return
+        labels = {"alert": key[1], "service_id": key[0]}
         if entry is None:
             del self.entries[key]
             self._timers.pop(key, None)
+            if self.firing.pop(key, None):
+                log.info("alert resolved", extra=labels)
         else:
             self.entries[key] = entry
+            if entry.firing and key not in self.firing:
+                log.info("alert firing", extra={**labels, "summary": entry.alert.summary})
+            if entry.firing:
+                self.firing[key] = entry.alert
         self.revision += 1
 
 

@@ -1,6 +1,5 @@
 """`availd run` and `availd demo`."""
 
-import gc
 import signal
 import sys
 from collections.abc import Iterable
@@ -16,6 +15,7 @@ from ..clock import SteadyClock
 from ..engine.daemon import Daemon, ReloadError
 from ..engine.pipeline import Pipeline
 from ..engine.platform import Platform, Shard
+from ..engine.scheduling import collect_rarely
 from ..intake.batch import Position
 from ..intake.source import Source
 from ..logs import LogFormat, configure_logging
@@ -53,7 +53,7 @@ def run(
 
     configure_logging(log_format, log_level)
     share = _parse_shard(shard)
-    gc.disable()  # Loading makes many objects and little garbage. `Daemon.start` turns it on again.
+    collect_rarely()
     platform = Platform(load_config(config_path), share)
     read_token(platform.config)
     with closing(Store.open(state)) as store, listen_on(listen) as listener:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ..alerts.alert import Alert, Rule
+from ..alerts.alert import Rule
 from ..alerts.book import AlertBook
 from ..alerts.platform_rules import PLATFORM_RULES, PlatformView
 from ..alerts.service_rules import SERVICE_RULES
@@ -32,7 +32,6 @@ class Board:
         self._ready = earlier is not None and earlier._ready
         self._revision, self._assessed = (earlier._revision + 1, earlier._assessed) if earlier else (0, -1)
         self._caught_up_revision: int | None = None
-        self._alerts: tuple[int, list[Alert]] = -1, []
         self._rules = {name: service_rules(platform, name) for name in platform.bindings}
         tuned = (rule.tuned(platform.config.alerts.get(rule.name)) for rule in PLATFORM_RULES)
         self._platform_rules = [rule for rule in tuned if rule.enabled]
@@ -109,8 +108,6 @@ class Board:
             )
             for rule in self._platform_rules:
                 self._book.judge(rule, "", view, now)
-        if self._alerts[0] != self._book.revision:
-            self._alerts = self._book.revision, self._book.firing()
         return Snapshot(
             time=now,
             revision=self._revision,
@@ -122,7 +119,7 @@ class Board:
             down=self._keeper.down,
             causes=self._keeper.causes,
             services=dict(self._views),
-            alerts=self._alerts[1],
+            firing=dict(self._book.firing),
             alert_names=self._alert_names,
             knowledge=self._knowledge,
             counts=counts,

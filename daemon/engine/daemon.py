@@ -26,6 +26,7 @@ NO_SOURCE = SourceStatus(caught_up=True, reachable=True)
 POLL = 0.02
 SHORTEST_PASS_SPACING = 0.2
 STOP_PATIENCE = 5.0
+FULL_COLLECTION_EVERY = 600.0
 
 
 class ReloadError(Exception):
@@ -60,12 +61,10 @@ class Daemon:
         return self.writer.snapshot
 
     def start(self) -> None:
-        # The platform and its history live long. Frozen, they no longer lengthen each collection's pause.
-        gc.freeze()
-        gc.enable()
         self._writer_thread = self.spawn("writer", lambda: self.writer.run(self._stop_writer))
         self._start_source()
         self.spawn("figures", self._refresh_figures)
+        self.spawn("collector", self._collect_cycles)
         self.spawn("outlook", self._refresh_outlooks)
 
     def stop(self) -> None:
@@ -127,6 +126,10 @@ class Daemon:
 
     def _time(self, kind: str, seconds: float) -> None:
         self._durations.labels(kind).observe(seconds)
+
+    def _collect_cycles(self) -> None:
+        while not self.stopping.wait(FULL_COLLECTION_EVERY):
+            gc.collect()
 
     def _refresh_figures(self) -> None:
         worker, pace, rest = (

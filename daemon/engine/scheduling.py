@@ -1,9 +1,15 @@
 """How the threads share one interpreter."""
 
+import gc
 import threading
 import time
 
 LONGEST_WAIT = 0.1
+
+
+def collect_rarely() -> None:
+    """A full collection stops every thread for tenths of a second, so the daemon runs it on a timer."""
+    gc.set_threshold(700, 10, 1_000_000_000)
 
 
 class RightOfWay:

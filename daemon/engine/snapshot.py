@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from ..alerts.alert import Alert
 from .figures import Figures
@@ -47,7 +48,7 @@ class ServiceView:
         return (self.figures and self.figures.error) or (self.outlook and self.outlook.error) or ""
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Snapshot:
     time: float
     revision: int
@@ -62,12 +63,22 @@ class Snapshot:
     down: frozenset[str]
     causes: Mapping[str, Cause]
     services: Mapping[str, ServiceView]
-    alerts: Sequence[Alert]
+    firing: Mapping[tuple[str, str], Alert]
+    """By service and name."""
     alert_names: Mapping[str, Sequence[str]]
     """The alerts that could fire for each service, and under the empty name for the platform."""
     knowledge: Knowledge | None
     """The latest estimates, which may be a moment behind `history`."""
     counts: Counts
+
+    @cached_property
+    def alerts(self) -> list[Alert]:
+        """The most severe first, and of those the oldest."""
+        return sorted(self.firing.values(), key=Alert.urgency)
+
+    def alerts_of(self, service: str) -> list[Alert]:
+        found = (self.firing.get((service, name)) for name in self.alert_names[service])
+        return sorted(filter(None, found), key=Alert.urgency)
 
     def outlook_is_stale(self, view: ServiceView) -> bool:
         point, outlook = view.unavailability, view.outlook

@@ -10,7 +10,6 @@ from functools import partial
 from math import inf
 from typing import Any, TypeVar
 
-from ..alerts.alert import Alert
 from ..alerts.book import AlertBook, Entry
 from ..intake.batch import Batch, Receipt
 from ..intake.source import SourceStatus
@@ -134,7 +133,8 @@ class Writer:
         if status.caught_up:
             self._board.mark_caught_up()
         before, self.snapshot = self.snapshot, self._board.snapshot(now, self.pipeline.counts)
-        _log_changes(before, self.snapshot)
+        if self.snapshot.ready and not before.ready:
+            log.info("ready", extra={"services": len(self.snapshot.services)})
 
     def _compact_a_little(self) -> None:
         try:
@@ -176,18 +176,3 @@ class Writer:
             raise
         self.store_error = ""
         return result
-
-
-def _log_changes(before: Snapshot, after: Snapshot) -> None:
-    if after.ready and not before.ready:
-        log.info("ready", extra={"services": len(after.services)})
-    if after.alerts is not before.alerts:
-        was, now = ({(each.service_id, each.name): each for each in side.alerts} for side in (before, after))
-        for key in now.keys() - was.keys():
-            log.warning("alert firing", extra={**_labels(now[key]), "summary": now[key].summary})
-        for key in was.keys() - now.keys():
-            log.info("alert resolved", extra=_labels(was[key]))
-
-
-def _labels(alert: Alert) -> dict[str, str]:
-    return {"alert": alert.name, "service_id": alert.service_id}

@@ -61,7 +61,7 @@ class PlatformMetrics:
     def _alerts(self, snapshot: Snapshot) -> str:
         """Each new summary is a new series, so one whose numbers alone have moved is held for a while."""
         shown, lines = {}, []
-        for alert in snapshot.alerts:
+        for alert in snapshot.firing.values():
             key = alert.service_id, alert.name, alert.severity, _NUMBER.sub("", alert.summary)
             labels, since = self._alert_labels.get(key, ("", -inf))
             if snapshot.time - since > SUMMARY_HELD:
@@ -96,8 +96,7 @@ class PlatformMetrics:
 
 
 def _firing(snapshot: Snapshot) -> str:
-    firing = {(alert.service_id, alert.name) for alert in snapshot.alerts}
-    lines = []
+    firing, lines = snapshot.firing, []
     for service, names in snapshot.alert_names.items():
         own = label("service_id", service)
         lines += [

@@ -48,7 +48,7 @@ def read_routes(daemon: Daemon) -> APIRouter:
         snapshot = daemon.snapshot
         if service not in snapshot.services:
             raise HTTPException(404, f"this daemon has no service called {service!r}")
-        alerts = [alert_entry(alert) for alert in snapshot.alerts if alert.service_id == service]
+        alerts = [alert_entry(alert) for alert in snapshot.alerts_of(service)]
         return json_answer({**service_entry(snapshot.services[service]), "alerts": alerts})
 
     @router.get("/api/v1/rejects")

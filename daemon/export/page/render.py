@@ -12,7 +12,7 @@ from ... import wording
 from ...engine.snapshot import Snapshot
 from ..report import service_entry
 from . import charts
-from .standing import CONDITIONS, standings
+from .standing import CONDITIONS, Standing, standing_of
 
 PAGE_SIZE = 50
 MODELS = {
@@ -55,7 +55,7 @@ class Part:
 
 
 def overview(snapshot: Snapshot, search: str = "", condition: str = "", page: int = 1) -> str:
-    every = sorted(standings(snapshot).values(), key=lambda each: each.urgency())
+    every = sorted((standing_of(snapshot, name) for name in snapshot.services), key=Standing.urgency)
     wanted = search.strip().casefold()
     matching = [
         each for each in every if wanted in each.view.name.casefold() and condition in ("", each.condition)
@@ -81,7 +81,7 @@ def service(snapshot: Snapshot, name: str) -> str:
         structure = knowledge.platform.bindings[name].structure(knowledge.rates(name), knowledge.situation)
     return _templates.get_template("service.html").render(
         snapshot=snapshot,
-        standing=standings(snapshot)[name],
+        standing=standing_of(snapshot, name),
         view=view,
         structure=structure,
         details=service_entry(view)["details"],

@@ -1,6 +1,5 @@
 """How each service stands, and the order in which an engineer should look at them."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -45,8 +44,5 @@ class Standing:
         return list(CONDITIONS).index(self.condition), -critical, -len(self.alerts), -strain, self.view.name
 
 
-def standings(snapshot: Snapshot) -> dict[str, Standing]:
-    alerts = defaultdict(list)
-    for alert in snapshot.alerts:
-        alerts[alert.service_id].append(alert)
-    return {name: Standing(view, alerts[name], snapshot.ready) for name, view in snapshot.services.items()}
+def standing_of(snapshot: Snapshot, service: str) -> Standing:
+    return Standing(snapshot.services[service], snapshot.alerts_of(service), snapshot.ready)
