@@ -17,7 +17,7 @@ from availd.daemon.engine.pipeline import Pipeline
 from availd.daemon.engine.platform import Platform
 from availd.daemon.engine.writer import CHECKPOINT_EVENTS
 from availd.daemon.intake.batch import Batch
-from availd.daemon.intake.files import FileOptions, read_events
+from availd.daemon.intake.files import FileOptions
 from availd.daemon.intake.formats import encode_native
 from availd.daemon.store.store import Store
 
@@ -49,7 +49,7 @@ def _replay(directory: Path, platform: Platform, components: int) -> Row:
 
     def replay() -> None:
         pipeline = Pipeline(platform, Store.in_memory(), lambda: now)
-        take_file(path, read_events(path, FileOptions(), platform.config), pipeline.ingest)
+        take_file(path, FileOptions(), platform.config, pipeline.ingest)
         learn(platform, pipeline.history(), now)
 
     ours, baseline = median_seconds(replay, 3), median_seconds(validate, 3)

@@ -2,6 +2,7 @@
 
 import json
 import struct
+import unicodedata
 from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
@@ -21,8 +22,13 @@ _UNNAMED = 0
 _HEADER = struct.Struct("<QQd")
 
 
+def fault_key(name: str) -> str:
+    """Spellings that differ only in letter case or Unicode form name one fault."""
+    return name.lower() if name.isascii() else unicodedata.normalize("NFKC", name).casefold()
+
+
 class FaultLog:
-    """The set of one component's reports. Its outages depend on that set alone. Faults match in any case.
+    """The set of one component's reports. Its outages depend on that set alone.
 
     Reports after the last moment with no open fault are swept on their own. An earlier one starts over.
     """
@@ -46,7 +52,7 @@ class FaultLog:
 
     def holds(self, time: float, kind: int, fault: str) -> bool:
         times = self._times
-        if not times or time > times[-1] or (number := self._numbers.get(fault.casefold())) is None:
+        if not times or time > times[-1] or (number := self._numbers.get(fault_key(fault))) is None:
             return False
         return number * 4 + kind in self._codes[bisect_left(times, time) : bisect_right(times, time)]
 
@@ -57,8 +63,8 @@ class FaultLog:
 
     def add(self, time: float, kind: int, fault: str) -> None:
         times = self._times
-        if (number := self._numbers.get(fault.casefold())) is None:
-            number = self._numbers[fault.casefold()] = len(self._names)
+        if (number := self._numbers.get(fault_key(fault))) is None:
+            number = self._numbers[fault_key(fault)] = len(self._names)
             self._names.append(fault)
         code = number * 4 + kind
         if not times or time > times[-1]:
@@ -135,7 +141,7 @@ class FaultLog:
         log._codes.frombytes(codes.astype(np.intc).tobytes())
         log._settled = Intervals(*doubles[reports:].astype(float).reshape(2, outages))
         log._names = json.loads(data[_HEADER.size + doubles.nbytes + codes.nbytes :])
-        log._numbers = {name.casefold(): number for number, name in enumerate(log._names)}
+        log._numbers = {fault_key(name): number for number, name in enumerate(log._names)}
         return log
 
 

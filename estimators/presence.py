@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike
 from .intervals import Intervals
 
 
-def extend_runs(runs: Intervals, times: ArrayLike, longest_pause: float) -> Intervals:
-    """Add event `times` to `runs`, each of which spans events with no pause above `longest_pause`."""
-    times = np.asarray(times, float)
-    if not len(times):
+def extend_runs(runs: Intervals, firsts: ArrayLike, lasts: ArrayLike, longest_pause: float) -> Intervals:
+    """Add spans, or events as spans of no length, to `runs`, which hold no pause above `longest_pause`."""
+    firsts = np.asarray(firsts, float)
+    if not len(firsts):
         return runs
-    kept = runs.ends.searchsorted(times.min() - longest_pause)
-    starts = np.sort(np.concatenate((runs.starts[kept:], times)))
-    ends = np.sort(np.concatenate((runs.ends[kept:], times)))
+    kept = runs.ends.searchsorted(firsts.min() - longest_pause)
+    starts = np.sort(np.concatenate((runs.starts[kept:], firsts)))
+    ends = np.sort(np.concatenate((runs.ends[kept:], lasts)))
     apart = starts[1:] - ends[:-1] > longest_pause
     return Intervals(
         np.concatenate((runs.starts[:kept], starts[:1], starts[1:][apart])),

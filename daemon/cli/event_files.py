@@ -24,6 +24,7 @@ _HELP = {
     "date_order": (None, "How to read 03/04/2026, where the file does not prove it."),
     "dst": (None, "Which instant to take for a local time that a clock change repeats or skips."),
     "decimal_mark": (None, "How to read 1,234 in CSV, where the file does not prove it."),
+    "complete": (None, "The files record every outage in their span, so their quiet time is no silence."),
     "encoding": ("NAME", "The code page, if not UTF-8, UTF-16 or Windows-1252."),
 }
 

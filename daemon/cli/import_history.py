@@ -1,9 +1,8 @@
 """`availd import`."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack, closing
-from math import ceil, inf
 from pathlib import Path
 from typing import Annotated
 
@@ -14,8 +13,7 @@ from ..clock import SteadyClock
 from ..engine.pipeline import Pipeline, by_outcome
 from ..engine.platform import Platform
 from ..intake.batch import Batch, Receipt, Reject
-from ..intake.events import Heartbeat
-from ..intake.files import FileOptions, read_events
+from ..intake.files import FileOptions
 from ..intake.formats import encode_native
 from ..store.store import Store
 from .common import DEFAULT_STATE, AsJson, BadInputError, ConfigPath, EventFiles, Url, print_json, warn
@@ -37,13 +35,6 @@ def import_history(
         Path, typer.Option(metavar="DIR", help="The state of a daemon that is stopped.")
     ] = DEFAULT_STATE,
     url: Url = None,
-    complete: Annotated[
-        bool,
-        typer.Option(
-            "--complete",
-            help="The files record every outage in their span, so their quiet time is no silence.",
-        ),
-    ] = False,
     as_json: AsJson = False,
     *,
     file_options: FileOptions,
@@ -52,16 +43,13 @@ def import_history(
     config, paths = load_config(config_path), [*(files or ()), *(events or ())]
     if not paths:
         raise BadInputError("name at least one file to import")
-    if config.silence_after and not complete:
+    if config.silence_after and not file_options.complete:
         warn("gaps over silence_after count as unobserved: if nothing failed in them, use --complete")
     outcomes = by_outcome({})
     with ExitStack() as stack:
         ingest = _sending_to(Remote(url)) if url else _storing_in(state, config, stack)
         for path in paths:
-            span = _Span()
-            outcomes.update(take_file(path, span.following(read_events(path, file_options, config)), ingest))
-            for batch in span.heartbeats(config.silence_after) if complete and config.silence_after else ():
-                ingest(batch)
+            outcomes.update(take_file(path, file_options, config, ingest))
     if as_json:
         print_json({"events": dict(outcomes)})
     else:
@@ -69,27 +57,6 @@ def import_history(
             ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in outcomes.items() if count)
             or "No events"
         )
-
-
-class _Span:
-    """The first and last time in a file."""
-
-    def __init__(self) -> None:
-        self.first, self.last = inf, -inf
-
-    def following(self, batches: Iterable[Batch]) -> Iterator[Batch]:
-        present = SteadyClock()()
-        for batch in batches:
-            times = [event.time for event in batch.events if event.time <= present]
-            self.first, self.last = min([self.first, *times]), max([self.last, *times])
-            yield batch
-
-    def heartbeats(self, silence_after: float) -> Iterator[Batch]:
-        step = silence_after * 0.9
-        count = ceil((self.last - self.first) / step) if self.first < self.last else 0
-        for begin in range(0, count, EVENTS_PER_REQUEST):
-            beats = range(begin, min(count, begin + EVENTS_PER_REQUEST))
-            yield Batch("file", [Heartbeat(round(self.first + beat * step, 3)) for beat in beats])
 
 
 def _storing_in(state: Path, config: Config, stack: ExitStack) -> Callable[[Batch], Receipt]:

@@ -14,7 +14,7 @@ from ...estimators.intervals import NEVER
 from ..engine.history import History
 from ..engine.pipeline import Pipeline
 from ..engine.platform import Platform
-from ..intake.files import FileOptions, read_events
+from ..intake.files import FileOptions
 from ..store.store import Store
 from ..wording import listed, printable
 from .common import BadInputError, warn
@@ -61,7 +61,7 @@ def _history(files: Sequence[Path], file_options: FileOptions) -> History:
     config = parse_config(_ADOPT_EVERY_NAME)
     pipeline = Pipeline(Platform(config), Store.in_memory(), time.time)
     for path in files:
-        take_file(path, read_events(path, file_options, config), pipeline.ingest)
+        take_file(path, file_options, config, pipeline.ingest)
     return pipeline.history()
 
 

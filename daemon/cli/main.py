@@ -1,6 +1,7 @@
 """The `availd` command."""
 
 import os
+import signal
 import sys
 from collections.abc import Iterable
 from importlib import import_module
@@ -77,6 +78,11 @@ def main() -> None:
     ) as error:
         print(*(printable(line) for line in f"error: {error}".split("\n")), sep="\n", file=sys.stderr)
         sys.exit(2)
+    except SystemExit as ending:
+        # Typer and Rich end with 1 when a reader such as `head` leaves, and 1 means a broken SLA.
+        raise (
+            SystemExit(128 + signal.SIGPIPE) if isinstance(ending.__context__, BrokenPipeError) else ending
+        ) from None
 
 
 def _show_version(asked: bool) -> None:

@@ -1,18 +1,21 @@
 """What a one-off command knows: the configuration, with any stored state and event files on top."""
 
+import logging
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf
 from pathlib import Path
 
-from ...config import load_config
+from ...config import Config, load_config
 from ...config.values import parse_instant
+from ..engine.history import History
 from ..engine.knowledge import Knowledge, learn
 from ..engine.pipeline import Pipeline
 from ..engine.platform import Platform
 from ..intake.batch import Batch, Receipt, Reject
+from ..intake.events import Covered
 from ..intake.files import FileOptions, read_events
 from ..store.store import Store
 from ..wording import listed
@@ -41,27 +44,70 @@ def replay(
     if pipeline.lineage.first_start < inf:
         pipeline.put_in_force(pipeline.platform)
     for path in files or ():
-        batches = read_events(path, file_options, config)
-        take_file(path, batches if end is None else (_up_to(end, each) for each in batches), pipeline.ingest)
+        take_file(path, file_options, config, pipeline.ingest, end)
     history = pipeline.history()
     if end is None:
         end = next(each for each in (history.newest, config.observed_since, present) if each is not None)
     elif end < (history.newest or -inf):
         history = history.as_known_at(end)
+    if files and not file_options.complete:
+        _warn_of_silences(history, config, end)
     return Replay(pipeline, learn(pipeline.platform, history, end))
 
 
-def take_file(path: Path, batches: Iterable[Batch], ingest: Callable[[Batch], Receipt]) -> Counter[str]:
-    """Ingest a file's batches. Warn of what was refused, and fail if all of it was."""
+def _warn_of_silences(history: History, config: Config, end: float) -> None:
+    start = history.observed_since(config, end)
+    if (
+        config.silence_after
+        and history.unobserved(config, start, end).seconds(start, end) > (end - start) / 2
+    ):
+        warn(
+            "most of this history is unobserved, its outages too, since its gaps are longer than "
+            "silence_after. If the files record every outage, add --complete"
+        )
+
+
+def take_file(
+    path: Path,
+    options: FileOptions,
+    config: Config,
+    ingest: Callable[[Batch], Receipt],
+    until: float | None = None,
+) -> Counter[str]:
+    """Ingest a file's events up to `until`. Warn of what was refused, and fail if all of it was."""
+    # The warnings below say what the pipeline would log.
+    logging.getLogger(Pipeline.__module__).setLevel(logging.ERROR)
     outcomes, unknown = Counter[str](), Counter[str]()
     first_bad: Reject | None = None
+    span, cut_off, present = [], 0, time.time()
     with progress_bar(f"Reading {path.name}") as progress:
-        for batch in batches:
+        for batch in read_events(path, options, config):
+            if until is not None:
+                read, batch.events = (
+                    len(batch.events),
+                    [event for event in batch.events if event.time <= until],
+                )
+                cut_off += read - len(batch.events)
+            if options.complete and (
+                times := [event.time for event in batch.events if event.time <= present]
+            ):
+                span += min(times), max(times)
             receipt = ingest(batch)
             outcomes.update(receipt.outcomes)
             unknown.update(each.component for each in receipt.rejects if each.component)
             first_bad = first_bad or next((each for each in receipt.rejects if not each.component), None)
             progress(outcomes.total(), 0)
+    if not outcomes.total():
+        warn(f"{path}: all {cut_off:,} events come after --until" if cut_off else f"{path} holds no events")
+    _report_refusals(path, outcomes, unknown, first_bad)
+    if span:
+        ingest(Batch("file", [Covered(max(span) if until is None else until, min(span))]))
+    return outcomes
+
+
+def _report_refusals(
+    path: Path, outcomes: Counter[str], unknown: Counter[str], first_bad: Reject | None
+) -> None:
     problems = []
     if outcomes["rejected"] and first_bad:
         where = f"{first_bad.origin}: " if first_bad.origin else ""
@@ -76,9 +122,3 @@ def take_file(path: Path, batches: Iterable[Batch], ingest: Callable[[Batch], Re
         raise BadInputError(f"{path}: no event could be used: {'; '.join(problems)}")
     for problem in problems:
         warn(f"{path}: {problem}")
-    return outcomes
-
-
-def _up_to(end: float, batch: Batch) -> Batch:
-    batch.events = [event for event in batch.events if event.time <= end]
-    return batch

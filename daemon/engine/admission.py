@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from ...config.names import NameResolver
 from ..intake.batch import Reason, Reject
-from ..intake.events import Event, Failure, Gap, Heartbeat, Repair, Requests, Takeover
+from ..intake.events import Covered, Event, Failure, Gap, Heartbeat, Repair, Requests, Takeover
 from ..intake.formats import encode_native
 from ..wording import timestamp
 from .ledger import Ledger
@@ -82,7 +82,7 @@ class Admission:
                 f"{timestamp(event.time)} is in the future: check the sender's clock and time zone, "
                 "or raise max_clock_skew",
             )
-        if isinstance(event, Heartbeat | Gap) or not event.component:
+        if isinstance(event, Heartbeat | Gap | Covered) or not event.component:
             return event
         if isinstance(event, Takeover) and event.backup:
             event = replace(event, backup=self._component(event.backup, admitted))

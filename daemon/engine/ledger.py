@@ -7,13 +7,15 @@ from math import inf
 
 import msgspec
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...estimators.intervals import Intervals
 from ...estimators.load import NO_LOAD, LoadHistory
-from ...estimators.outages import FAILURE, REPAIR, VOID, FaultLog
+from ...estimators.outages import FAILURE, REPAIR, VOID, FaultLog, fault_key
 from ...estimators.presence import extend_runs, silences
 from ..intake.events import (
     ALARM_PREFIX,
+    Covered,
     Event,
     Failure,
     Gap,
@@ -87,9 +89,12 @@ class Ledger:
             return log is not None and log.holds(event.time, REPORT_KINDS[type(event)], event.fault)
         match event:
             case Repair():
-                return event.time in self._clears.get(event.fault.casefold(), ())
+                return event.time in self._clears.get(fault_key(event.fault), ())
             case Takeover():
                 return (event.time, event.backup) in reversed(self._takeovers.get(event.component, ()))
+            case Covered():
+                run = self.heard.ends.searchsorted(event.time)
+                return bool(run < len(self.heard) and self.heard.starts[run] <= event.start)
             case Heartbeat():
                 return event.time in self._heartbeats
             case _:
@@ -109,9 +114,12 @@ class Ledger:
                 others.append(event)
         self._add_others(others)
         # A gap is availd's own word, and the other two an operator's: none shows that the feed is alive.
-        times = [event.time for event in events if type(event) not in (Gap, Maintenance, Void)]
-        self.heard = extend_runs(self.heard, times, self._silence_after or inf)
+        times = np.array([event.time for event in events if type(event) not in (Gap, Maintenance, Void)])
+        self._hear(times, times)
         self.journal_length += len(events)
+
+    def _hear(self, firsts: ArrayLike, lasts: ArrayLike) -> None:
+        self.heard = extend_runs(self.heard, firsts, lasts, self._silence_after or inf)
 
     def _add_others(self, events: Iterable[Event]) -> None:
         samples, takeovers = defaultdict(list), defaultdict(list)
@@ -122,19 +130,21 @@ class Ledger:
                     samples[stream].append((time, interval, count, total, squares, sample_rate))
                 case Heartbeat():
                     self._heartbeats[event.time] = None
+                case Covered():
+                    self._hear([event.start], [event.time])
                 case Takeover():
                     takeovers[event.component].append((event.time, event.backup))
                 case Maintenance() | Gap():
                     self._notices.add(event)
                 case Repair(component=""):
-                    self._clears.setdefault(event.fault.casefold(), set()).add(event.time)
-                    for component in self._alarm_holders.get(event.fault.casefold(), ()):
+                    self._clears.setdefault(fault_key(event.fault), set()).add(event.time)
+                    for component in self._alarm_holders.get(fault_key(event.fault), ()):
                         self._report(component, event.time, REPAIR, event.fault)
                 case _:
                     self._report(event.component, event.time, REPORT_KINDS[type(event)], event.fault)
                     if event.fault.startswith(ALARM_PREFIX):
-                        self._alarm_holders[event.fault.casefold()].add(event.component)
-                        for time in self._clears.get(event.fault.casefold(), ()):
+                        self._alarm_holders[fault_key(event.fault)].add(event.component)
+                        for time in self._clears.get(fault_key(event.fault), ()):
                             self._report(event.component, time, REPAIR, event.fault)
         for stream, rows in samples.items():
             self._set_load(stream, self._loads.get(stream, NO_LOAD).added(rows))
@@ -217,7 +227,7 @@ class Ledger:
         for component, log in self.logs.items():
             for fault in log.faults:
                 if fault.startswith(ALARM_PREFIX):
-                    self._alarm_holders[fault.casefold()].add(component)
+                    self._alarm_holders[fault_key(fault)].add(component)
 
 
 def _with_notices(history: History, notices: set[Maintenance | Gap]) -> History:

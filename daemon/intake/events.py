@@ -68,4 +68,10 @@ class Gap(_Event, frozen=True):
     start: float
 
 
-Event = Failure | Repair | Void | Takeover | Requests | Heartbeat | Maintenance | Gap
+class Covered(_Event, frozen=True):
+    """Every outage from `start` to `time` has been reported, so the quiet in between is no silence."""
+
+    start: float
+
+
+Event = Failure | Repair | Void | Takeover | Requests | Heartbeat | Maintenance | Gap | Covered

@@ -85,7 +85,7 @@ def test_downtime_within_a_set_keeps_just_the_shared_cells(down, during):
 def test_silences_are_the_long_pauses_however_the_times_arrive(batches, longest):
     runs = NEVER
     for batch in batches:
-        runs = extend_runs(runs, batch, longest)
+        runs = extend_runs(runs, batch, batch, longest)
     marks = [0, *sorted(time for batch in batches for time in batch), 100]
     expected = {cell for a, b in pairwise(marks) if b - a > longest for cell in range(a, b)}
     assert {

@@ -68,7 +68,8 @@ def test_a_voided_fault_leaves_the_others_and_a_later_failure_counts():
     assert outages(log) == [(3, 5), (9, inf)]
 
 
-def test_a_repair_closes_its_fault_in_any_letter_case():
+def test_a_repair_closes_its_fault_in_any_letter_case_or_unicode_form():
+    assert outages(log_of([(1, FAILURE, "L\u00fcfter"), (3, REPAIR, "lu\u0308fter")])) == [(1, 3)]
     assert outages(log_of([(1, FAILURE, "Disk"), (3, REPAIR, "DISK")])) == [(1, 3)]
 
 

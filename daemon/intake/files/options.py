@@ -30,6 +30,7 @@ class FileOptions:
     dst: DstChoice | None = None
     decimal_mark: DecimalMark | None = None
     encoding: str | None = None
+    complete: bool = False
 
     def __post_init__(self) -> None:
         if self.timezone:

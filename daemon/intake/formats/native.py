@@ -11,6 +11,7 @@ from msgspec import Meta
 from ..batch import Batch
 from ..events import (
     ALARM_PREFIX,
+    Covered,
     Event,
     Failure,
     Gap,
@@ -27,7 +28,7 @@ from .framing import Frames
 from .limits import MAX_FAULT_LENGTH, MAX_MESSAGE_BYTES, MAX_NAME_LENGTH, MAX_NESTING, MalformedError, quoted
 from .times import END_OF_TIME, from_epoch, rfc3339
 
-_KINDS = "failure, repair, request, requests, takeover, heartbeat, void, maintenance, gap"
+_KINDS = "failure, repair, request, requests, takeover, heartbeat, void, maintenance, gap, covered"
 _MAX_SECONDS = 366 * 86400.0
 _MAX_COUNT = 10**12
 _MIN_SAMPLE_RATE = 1e-9
@@ -80,11 +81,11 @@ class NativeDecoder(Decoder):
                 if end < start:
                     raise MalformedError("the maintenance ends before it starts")
                 return Maintenance(time, _component(record), start, end)
-            case "gap":
+            case "gap" | "covered":
                 start = self.times.read(record.get("start"), "start")
                 if time < start:
-                    raise MalformedError("the gap starts after its time, which is its end")
-                return Gap(time, start)
+                    raise MalformedError("it starts after its time, which is its end")
+                return (Gap if kind == "gap" else Covered)(time, start)
         raise MalformedError(f"event is {quoted(kind)}; give one of {_KINDS}")
 
 

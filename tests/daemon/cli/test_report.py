@@ -1,9 +1,11 @@
 import json
 import random
+import signal
+import subprocess
 
 import pytest
 
-from support.daemon import availd, availd_json
+from support.daemon import AVAILD, availd, availd_json
 from support.engine import PAIR, event, outage
 from support.shared import CASES, assert_holds, public_data
 
@@ -113,6 +115,7 @@ def test_bad_lines_are_named_and_the_rest_is_used(config, tmp_path):
     assert_holds(json.loads(done.stdout)["events"], {"accepted": 2, "rejected": 1, "unknown_component": 1})
     assert "events.jsonl:3" in done.stderr
     assert "'vm9'" in done.stderr
+    assert [line[:8] for line in done.stderr.splitlines()] == ["warning:"] * 2
 
 
 @pytest.mark.parametrize(
@@ -155,3 +158,23 @@ def test_a_complete_import_is_observed_through_its_quiet_time(config, tmp_path):
         for name in ("sparse", "complete")
     ]
     assert uptimes == [20, 10_000]
+    assert "--complete" in availd("report", config, "--events", events).stderr
+    vouched = availd_json(
+        "report", config, "--events", events, "--complete", "--until", "2026-01-02T00:00:00Z"
+    )
+    assert_holds(vouched["components"]["vm1"], {"up": True, "failures": 2, "uptime_seconds": 86_380})
+
+
+def test_a_file_that_gives_no_event_is_pointed_out(config, tmp_path):
+    events = write(tmp_path / "events.jsonl", *outage("vm1", 1, 3))
+    assert (
+        "all 2 events come after"
+        in availd("report", config, "--events", events, "--until", "2020-01-01T00:00:00Z").stderr
+    )
+    assert "holds no events" in availd("report", config, "--events", write(events)).stderr
+
+
+def test_a_reader_that_leaves_early_is_not_mistaken_for_a_broken_sla(config):
+    with subprocess.Popen([AVAILD, "report", config], stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert process.returncode == 128 + signal.SIGPIPE
