@@ -48,9 +48,13 @@ def _check_component(checker: Checker, name: str, component: Component) -> None:
     path = ("components", name)
     if looks_like_range(name):
         checker.fail(path, "this would be a single component", RANGE_REMEDY)
-    checker.components((*path, "depends_on"), component.depends_on)
+    if not checker.components((*path, "depends_on"), component.depends_on) and component.provides:
+        checker.network_is_sound = False
     if component.connects:
         _check_link(checker, name, component.connects)
+    if component.connects and component.provides:
+        checker.fail((*path, "provides"), "a link cannot provide a function", "move 'provides' to a node")
+        checker.network_is_sound = False
     if component.class_name is None or _known_class(checker, (*path, "class"), component.class_name):
         _check_belief(checker, name, component.class_name)
 

@@ -226,6 +226,7 @@ class Config(Section):
         return Links(
             {name: entry.connects for name, entry in entries if entry.connects},
             {name: entry.provides for name, entry in entries if entry.provides},
+            self.depends_on,
         )
 
     def belief(self, component: str) -> ResolvedBelief:

@@ -5,11 +5,12 @@ from itertools import pairwise
 from .checker import Checker
 from .document import KeyPath
 from .links import Links
-from .problems import quoted, suggest
+from .problems import listed, quoted, suggest
 from .schema import ChainService, CnfChainService, PathService, SharedBackupService
-from .services import Alerts
+from .services import Alerts, Sla
 
 _PLATFORM_ALERTS = ("AvaildFeedSilent", "AvaildFaultStale")
+_SHORTEST_WINDOW = 3600.0
 
 
 def check_services(checker: Checker) -> None:
@@ -19,6 +20,8 @@ def check_services(checker: Checker) -> None:
         _check_thresholds(checker, path, service.alerts)
         for alert in service.alerts.keys() & _PLATFORM_ALERTS:
             checker.fail((*path, alert), "this alert is about the whole platform", "set it at the top level")
+        if service.sla:
+            _check_window(checker, name, service.sla)
         match service:
             case ChainService():
                 _check_chain(checker, name, service)
@@ -35,6 +38,15 @@ def _check_thresholds(checker: Checker, path: KeyPath, alerts: Alerts) -> None:
     if settings and settings.threshold and settings.threshold >= 1:
         message = f"a probability is never above {settings.threshold:g}"
         checker.fail((*path, "AvaildBreachLikely", "threshold"), message, "write one such as 50% or 0.5")
+
+
+def _check_window(checker: Checker, name: str, sla: Sla) -> None:
+    if not isinstance(sla.window, str) and sla.window < _SHORTEST_WINDOW:
+        checker.fail(
+            ("services", name, "sla", "window"),
+            "the window is shorter than an hour (m means minutes)",
+            "write month for a calendar month, 30d for a rolling one, or a length of at least 1h",
+        )
 
 
 def _check_chain(checker: Checker, name: str, service: ChainService) -> None:
@@ -114,6 +126,10 @@ def _check_path(checker: Checker, name: str, service: PathService, links: Links)
     for place, member in named[:2]:
         if checker.config.components[member].connects:
             checker.fail(place, f"{quoted(member)} is a link", "name one of its ends")
+        elif len(hosts := links.hosts.get(member, ())) > 1:
+            message = f"{quoted(member)} has no link, and runs on several nodes: {listed(hosts, ', ')}"
+            checker.fail(place, message, "name one of them, or give it a link")
+            return
     if service.route:
         _check_route(checker, (*path, "route"), service, service.route, links)
     else:
@@ -130,7 +146,7 @@ def _check_reach(checker: Checker, path: KeyPath, service: PathService, links: L
     for index, function in enumerate(service.through):
         if island.isdisjoint(links.providers[function]):
             message = f"no links lead from {source} to a provider of {quoted(function)}"
-            checker.fail((*path, "through", index), message, remedy)
+            checker.fail((*path, "through", index), message, f"{remedy}, or name its host in 'depends_on'")
 
 
 def _check_route(
@@ -140,27 +156,32 @@ def _check_route(
         checker.fail(path, f"the route starts at {quoted(route[0])}", f"start at {quoted(service.source)}")
     if route[-1] != service.destination:
         checker.fail(path, f"the route ends at {quoted(route[-1])}", f"end at {quoted(service.destination)}")
-    for index, (one, other) in enumerate(pairwise(route), 1):
-        if other not in links.neighbours(one):
+    steps = links.returning_to_hosts(route)
+    for (_, one), (index, other) in pairwise(steps):
+        if other in links.hosts and one not in links.hosts[other]:
+            host = quoted(links.entry(other))
+            message = f"{quoted(other)} runs on {host}, and cannot be reached from {quoted(one)}"
+            checker.fail((*path, index), message, f"list {host} before it")
+            return
+        if other not in links.neighbours(one) and links.hosts.keys().isdisjoint((one, other)):
             checker.fail(
                 (*path, index),
                 f"no link joins {quoted(one)} and {quoted(other)}",
                 "list every node on the way, or add the link",
             )
-    for index, (before, hop, after) in enumerate(zip(route, route[1:], route[2:], strict=False), 1):
+    for (_, before), (index, hop), (_, after) in zip(steps, steps[1:], steps[2:], strict=False):
         if before == after and checker.config.components[hop].connects:
             checker.fail(
                 (*path, index), f"the route turns back within the link {quoted(hop)}", "name its far end next"
             )
-    waiting = list(reversed(service.through))
-    for hop in route:
-        while waiting and waiting[-1] in checker.config.components[hop].provides:
-            waiting.pop()
-    if waiting:
-        served = len(service.through) - len(waiting)
+    _, served = links.walk(route, service.through)
+    if served < len(service.through):
+        function = service.through[served]
+        provider = links.providers[function][0]
+        where = f" on {quoted(links.entry(provider))}" if provider in links.hosts else ""
         after = f" after {quoted(service.through[served - 1])}" if served else ""
         checker.fail(
             path,
-            f"the route passes no provider of {quoted(waiting[-1])}{after}",
-            f"lead it through one, such as {quoted(links.providers[waiting[-1]][0])}",
+            f"the route passes no provider of {quoted(function)}{after}",
+            f"lead it through one, such as {quoted(provider)}{where}",
         )

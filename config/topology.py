@@ -31,6 +31,10 @@ def excerpt(config: Config, service_name: str) -> str:
     """Return the topology of one service. Equal excerpts judge the service alike."""
     service = config.services[service_name]
     is_path = isinstance(service, PathService)
+    if isinstance(service, PathService) and service.route:
+        # The guests that a route implies are settled here, where all the candidates are known.
+        walk, _ = config.links.walk(service.route, service.through)
+        service = service.model_copy(update={"route": tuple(walk)})
     names = _with_dependencies(config, _members(config, service))
     components = {name: _component(config.components[name], in_network=is_path) for name in names}
     return _dump(components, {service_name: service})
@@ -95,7 +99,8 @@ def _members(config: Config, service: Service) -> Iterable[str]:
         case SharedBackupService():
             return (*service.functions, *service.backups)
         case PathService():
-            return _network(config, service)
+            network = _network(config, service)
+            return network | _keeping_hosts_linked(config, network)
 
 
 def _network(config: Config, service: PathService) -> set[str]:
@@ -107,6 +112,16 @@ def _network(config: Config, service: PathService) -> set[str]:
     return route | {
         name for name in beside if (ends := config.components[name].connects) and route.issuperset(ends)
     }
+
+
+def _keeping_hosts_linked(config: Config, network: set[str]) -> set[str]:
+    """Return a link, with its ends, for each host that `network` leaves without one and so no node."""
+    links, added = config.links, set[str]()
+    for host in {host for name in network for host in links.hosts.get(name, ())}:
+        own = {name for name in links.neighbours(host) if config.components[name].connects}
+        if own.isdisjoint(network):
+            added |= {min(own), *links.neighbours(min(own))}
+    return added
 
 
 def _with_dependencies(config: Config, names: Iterable[str]) -> set[str]:

@@ -30,11 +30,15 @@ def bind(config: Config, services: Mapping[str, PathService]) -> dict[str, Bindi
     }
     by_island = defaultdict(dict)
     for name, service in services.items():
-        by_island[island_of.get(service.source, 0)][name] = service
+        by_island[island_of.get(config.links.entry(service.source), 0)][name] = service
+    hosts = defaultdict(dict)
+    for guest, each in config.links.hosts.items():
+        for host in each:
+            hosts[island_of[host]].setdefault(guest, []).append(host)
     bindings: dict[str, Binding] = {}
     for number, sharing in by_island.items():
         ends = [end for service in sharing.values() for end in (service.source, service.destination)]
-        network = Network(networks[number], provides, config.depends_on, ends)
+        network = Network(networks[number], provides, config.depends_on, ends, hosts[number])
         shared = SharedNetwork(network, [_demand(service) for service in sharing.values()])
         bindings |= {name: PathBinding(config, service, shared) for name, service in sharing.items()}
     return bindings
@@ -56,9 +60,10 @@ class PathBinding(Binding):
     def __init__(self, config: Config, service: PathService, shared: SharedNetwork) -> None:
         self._config, self._shared, self._network = config, shared, shared.network
         self._demand = _demand(service)
-        self._pinned = (
-            PinnedRoute(Route(shared.network, service.route), config.depends_on) if service.route else None
-        )
+        self._pinned = None
+        if service.route:
+            walk, _ = config.links.walk(service.route, service.through)
+            self._pinned = PinnedRoute(Route(shared.network, walk), config.depends_on)
         self._search = lru_cache(4)(lambda key: self._router.best(np.frombuffer(key)))
         self.components = shared.network.components
 

@@ -22,7 +22,10 @@ class Charges:
 
     def __init__(self, network: Network) -> None:
         self._nodes, self._hops = len(network.nodes), len(network.hop_ends)
-        users = Counter(component for needs in network.node_needs for component in needs)
+        node_needs = list(network.node_needs)
+        for guest, host in network.host_of.items():
+            node_needs[guest] = tuple(each for each in node_needs[guest] if each not in node_needs[host])
+        users = Counter(component for needs in node_needs for component in needs)
         self._gate = _gates(network) if max(users.values()) > 1 else {}
         rows = [
             (
@@ -30,7 +33,7 @@ class Charges:
                 component,
                 self._payer_before(node, component, network) if users[component] > 1 else NOBODY,
             )
-            for node, needs in enumerate(network.node_needs)
+            for node, needs in enumerate(node_needs)
             for component in needs
         ]
         parallel_hops = []

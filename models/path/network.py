@@ -1,6 +1,6 @@
 """A network of named nodes and links, and what a service asks of it."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +13,9 @@ Links = Mapping[str, tuple[str, str]]
 Provides = Mapping[str, Sequence[str]]
 """The functions that each node offers."""
 
+Hosts = Mapping[str, Sequence[str]]
+"""The nodes that each guest runs on. A guest is a provider that no link touches."""
+
 
 @dataclass(frozen=True, slots=True)
 class Demand:
@@ -22,19 +25,34 @@ class Demand:
 
 
 class Network:
-    """Nodes, hops and components are numbered. A hop is the links between two nodes, and needs any one."""
+    """Nodes, hops and components are numbered. A hop is the links between two nodes, and needs any one.
+
+    A guest is a dead end behind its host, by a hop that has no links and never fails. One with several hosts
+    is a node of the same name behind each, so that no route can cross it.
+    """
 
     def __init__(
-        self, links: Links, provides: Provides, depends_on: DependsOn, nodes: Iterable[str] = ()
+        self,
+        links: Links,
+        provides: Provides,
+        depends_on: DependsOn,
+        nodes: Iterable[str] = (),
+        hosts: Hosts | None = None,
     ) -> None:
         """`nodes` adds those that no link may touch."""
         self.provides, self.depends_on = provides, depends_on
-        self.nodes = tuple(dict.fromkeys([*(end for ends in links.values() for end in ends), *nodes]))
+        self.hosts = hosts or {}
+        named = dict.fromkeys([*(end for ends in links.values() for end in ends), *nodes])
+        stays = [(guest, host) for guest, each in self.hosts.items() for host in each]
+        self.nodes = (*(name for name in named if name not in self.hosts), *(guest for guest, _ in stays))
         self.number = {name: number for number, name in enumerate(self.nodes)}
         parallel = defaultdict(list)
         for link, ends in links.items():
             if ends[0] != ends[1]:
                 parallel[tuple(sorted(self.number[end] for end in ends))].append(link)
+        first_guest = len(self.nodes) - len(stays)
+        self.host_of = {guest: self.number[host] for guest, (_, host) in enumerate(stays, first_guest)}
+        parallel.update({(host, guest): [] for guest, host in self.host_of.items()})
         self.hop_ends: list[tuple[int, int]] = list(parallel)
         self.hop_links = [tuple(each) for each in parallel.values()]
         self.neighbours: list[dict[int, int]] = [{} for _ in self.nodes]
@@ -54,6 +72,9 @@ class Network:
             return tuple(link for hop in hops.values() for link in self.hop_links[hop])
         return self.hop_links[hops[self.number[other]]] if self.number[other] in hops else ()
 
+    def runs_on(self, guest: str, host: str) -> bool:
+        return host in self.hosts.get(guest, ())
+
     def needs(self, name: str) -> tuple[int, ...]:
         """Return the position of a component, and those of all that it depends on."""
         names = with_dependencies([name], self.depends_on) if self.depends_on.get(name) else (name,)
@@ -65,13 +86,15 @@ class Network:
 
     @cached_property
     def link_needs(self) -> list[tuple[tuple[int, ...], ...]]:
-        """For each hop, what each of its links needs."""
-        return [tuple(map(self.needs, links)) for links in self.hop_links]
+        """For each hop, what each of its links needs. A guest's hop has one that needs nothing."""
+        return [tuple(map(self.needs, links)) or ((),) for links in self.hop_links]
 
     @cached_property
     def hubs(self) -> list[int]:
-        """The nodes, from the one with the most neighbours down."""
-        return sorted(range(len(self.nodes)), key=lambda node: -len(self.neighbours[node]))
+        """The nodes, from the one with the most neighbours down. Guests do not count."""
+        guests = Counter(self.host_of.values())
+        nodes = range(len(self.nodes) - len(self.host_of))
+        return sorted(nodes, key=lambda node: guests[node] - len(self.neighbours[node]))
 
     @cached_property
     def _instances(self) -> Mapping[str, list[int]]:

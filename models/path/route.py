@@ -19,7 +19,7 @@ Floats = NDArray[np.float64]
 class Step:
     node: str
     links: tuple[str, ...]
-    """Those that lead to it from the step before. Any one will do."""
+    """Those that lead to it from the step before. Any one will do. None join a guest and its host."""
 
 
 class Route:
@@ -77,6 +77,8 @@ def _steps(network: Network, names: Sequence[str]) -> list[Step]:
             if named or name not in network.position:
                 raise ValueError(f"{name} is not a node of the network")
             named = (name,)
+        elif not named and (network.runs_on(name, previous) or network.runs_on(previous, name)):
+            steps.append(Step(name, ()))
         elif name != previous or named:
             links = network.links_between(previous, name)
             if not links or not set(named) <= set(links):
