@@ -24,11 +24,7 @@ class Intervals:
     @staticmethod
     def merged(starts: ArrayLike, ends: ArrayLike) -> "Intervals":
         """Build from intervals in any order. Those that overlap or touch become one."""
-        starts, ends = np.sort(np.asarray(starts, float)), np.sort(np.asarray(ends, float))
-        if len(starts) < 2:
-            return Intervals(starts, ends)
-        apart = starts[1:] > ends[:-1]
-        return Intervals(starts[np.concatenate(([True], apart))], ends[np.concatenate((apart, [True]))])
+        return _from_sorted(np.sort(np.asarray(starts, float)), np.sort(np.asarray(ends, float)))
 
     @staticmethod
     def of(pairs: Iterable[Sequence[float]]) -> "Intervals":
@@ -58,6 +54,8 @@ class Intervals:
     def __and__(self, other: "Intervals") -> "Intervals":
         if not (len(self.starts) and len(other.starts)):
             return NEVER
+        if len(other.starts) == 1 and other.starts[0] <= self.starts[0] and self.ends[-1] <= other.ends[0]:
+            return self if (lasting := self.starts < self.ends).all() else self.select(lasting)
         # Each of ours meets theirs from `first` up to `last`: nearly always just one.
         first, last = other.ends.searchsorted(self.starts, "right"), other.starts.searchsorted(self.ends)
         counts = np.maximum(last - first, 0)
@@ -96,6 +94,8 @@ class Intervals:
         """Return the part from `start` to `end`."""
         if not len(self.starts) or self.ends[-1] <= start or end <= start:
             return NEVER
+        if start < self.starts[0] and self.ends[-1] < end:
+            return self
         inside = slice(self.ends.searchsorted(start, "right"), self.starts.searchsorted(end))
         return Intervals(np.maximum(self.starts[inside], start), np.minimum(self.ends[inside], end))
 
@@ -138,9 +138,7 @@ def union(sets: Iterable[Intervals]) -> Intervals:
     filled = [each for each in sets if len(each.starts)]
     if len(filled) < 2:
         return filled[0] if filled else NEVER
-    return Intervals.merged(
-        np.concatenate([each.starts for each in filled]), np.concatenate([each.ends for each in filled])
-    )
+    return _from_sorted(*sorted_edges(filled))
 
 
 def at_least(count: int, sets: Iterable[Intervals]) -> Intervals:
@@ -148,12 +146,29 @@ def at_least(count: int, sets: Iterable[Intervals]) -> Intervals:
     filled = [each for each in sets if len(each.starts)]
     if len(filled) < count:
         return NEVER
-    starts = np.sort(np.concatenate([each.starts for each in filled]))
-    ends = np.sort(np.concatenate([each.ends for each in filled]))
+    starts, ends = sorted_edges(filled)
     # From the (i + count - 1)th start to the ith end, at least `count` more have begun than have ended.
     starts, ends = starts[count - 1 :], ends[: len(ends) - count + 1]
     lasting = starts < ends
-    return Intervals.merged(starts[lasting], ends[lasting])
+    return _from_sorted(starts[lasting], ends[lasting])
+
+
+def sorted_edges(sets: Sequence[Intervals]) -> tuple[Floats, Floats]:
+    """Return the starts and the ends of one or more sets, each sorted on their own."""
+    starts, ends = (
+        np.concatenate([each.starts for each in sets]),
+        np.concatenate([each.ends for each in sets]),
+    )
+    starts.sort()
+    ends.sort()
+    return starts, ends
+
+
+def _from_sorted(starts: Floats, ends: Floats) -> Intervals:
+    apart = starts[1:] > ends[:-1]
+    if apart.all():
+        return Intervals(starts, ends)
+    return Intervals(starts[np.concatenate(([True], apart))], ends[np.concatenate((apart, [True]))])
 
 
 def first_difference(ours: Floats, theirs: Floats) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from ...estimators.intervals import NEVER, Floats, Intervals, union
+from ...estimators.intervals import NEVER, Floats, Intervals, sorted_edges, union
 from ...models.cnf_chain.layout import Layout
 from ...models.cnf_chain.queues import Queues, mean_delay
 
@@ -25,8 +25,8 @@ def late_times(
     late = []
     for tenant in range(tenants):
         edges = [failed.get((tier, tenant), (NEVER.starts, NEVER.ends)) for tier in range(tiers)]
-        times = np.unique(np.concatenate([changes, *(each for pair in edges for each in pair)]))
-        times = times[times < end]
+        times = np.sort(np.concatenate([changes, *(each for pair in edges for each in pair)]))
+        times = times[(times < end) & (np.diff(times, append=np.inf) > 0)]
         load = changes.searchsorted(times, "right") - 1
         delay = np.zeros(len(times))
         for tier, (starts, ends) in enumerate(edges):
@@ -50,13 +50,7 @@ def _container_outages(
     pools: dict[tuple[int, int], list[Intervals]] = {}
     for place, each in causes.items():
         pools.setdefault(divmod(place // width, tenants), []).append(union(each))
-    return {
-        pool: (
-            np.sort(np.concatenate([each.starts for each in containers])),
-            np.sort(np.concatenate([each.ends for each in containers])),
-        )
-        for pool, containers in pools.items()
-    }
+    return {pool: sorted_edges(containers) for pool, containers in pools.items()}
 
 
 def _delays(queues: Queues, tier: int, tenant: int, load: NDArray[np.intp], up: NDArray[np.intp]) -> Floats:
