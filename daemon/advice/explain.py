@@ -31,6 +31,7 @@ def explain(knowledge: Knowledge, service: str, what_if: WhatIf | None = None) -
         **_present(known),
         "target": float(configured.sla.target) if configured.sla else None,
         **_long_run(scenario),
+        "down_when_intact": None if intact.up else intact.reason,
         "single_points_of_failure": scenario.likeliest_first(intact.critical),
         "shared_spares": [
             {

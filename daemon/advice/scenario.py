@@ -4,12 +4,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from ...config.problems import quoted, suggest
 from ...estimators.intervals import Floats
 from ...estimators.rates import Rates
 from ..engine.knowledge import Knowledge
 from ..services.binding import Binding, Prediction, Situation, State, Timeline
 from .errors import BadQuestionError
+
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,12 @@ class Scenario:
 
     @cached_property
     def gains(self) -> Floats:
-        return self.binding.gains(self.rates, self.situation)
+        """All zero if no component matters, as when the service is down with nothing failed."""
+        gains = self.binding.gains(self.rates, self.situation)
+        largest = gains.max(initial=0.0)
+        # The first test spares most services a prediction.
+        only_rounding = largest < _ROUNDING and largest < _ROUNDING * self.prediction.unavailability
+        return np.zeros_like(gains) if only_rounding else gains
 
     @cached_property
     def positions(self) -> dict[str, int]:

@@ -34,9 +34,12 @@ def print_explanation(document: Document, out: Console) -> None:
         out.print()
         print_drain(what_if, out)
         return
-    if exposed := [
-        name for name in document["critical_now"] if name not in document["single_points_of_failure"]
-    ]:
+    exposed = [name for name in document["critical_now"] if name not in document["single_points_of_failure"]]
+    if why := document["down_when_intact"]:
+        verb = f"With {', '.join(what_if['settings'])} it would be" if what_if else "It would be"
+        heading(out, f"{verb} down even with nothing failed", "bold red")
+        line(out, why)
+    elif exposed:
         heading(out, "One more failure would now cause an outage", "bold yellow")
         line(out, listed(exposed, 10))
     _print_prediction(document, out)
@@ -143,8 +146,9 @@ def _print_sharing(document: Document, out: Console) -> None:
         table(out, ("Shared", "In", "Primary", "Spare"), rows)
         if len(sharing) > 2 * _ROWS:
             line(out, f"and {len(sharing) - 2 * _ROWS:,} more, which --json lists", "dim")
-    heading(out, "Single points of failure")
-    line(out, listed(document["single_points_of_failure"], 10) or "none")
+    if not document["down_when_intact"]:
+        heading(out, "Single points of failure")
+        line(out, listed(document["single_points_of_failure"], 10) or "none")
 
 
 def _print_rankings(document: Document, out: Console) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from rich.console import Console
 
+from ...models.ranking import tied
 from ..wording import percent
 from .advice_layout import Document, a_year, availability, chance, heading, line, safe, table, target
 
@@ -17,9 +18,12 @@ def print_plan(document: Document, out: Console) -> None:
     out.print(safe(f"{document['service']}: target {target(document['target'])}{settings}", "bold"))
     verdict = "meets the target" if current["meets_target"] else "misses the target"
     line(out, f"Now {availability(current['unavailability'])} at cost {_cost(current)}, which {verdict}")
+    if broken := current["details"].get("broken_limit"):
+        line(out, f"It breaks the limit, so it cannot stay as it is: {broken}", "yellow")
     if best:
         heading(out, f"Best: {best['description']}", "bold green")
         line(out, f"{availability(best['unavailability'])} at cost {_cost(best)}")
+        _print_cheaper_strategy(out, details, best)
     else:
         heading(out, "The target is out of reach", "bold red")
         line(out, document["limit"] or "no change that was tried meets it")
@@ -27,6 +31,8 @@ def print_plan(document: Document, out: Console) -> None:
         line(out, "The search was not exhaustive, so a better change may exist.", "yellow")
     _print_options(out, "Runners-up", document["options"][1 : 1 + _RUNNERS_UP])
     _print_options(out, "What each cost buys", document["frontier"])
+    if details.get("frontier_sampled"):
+        line(out, "A sample: the best of the designs tried for this target. Others may buy more.", "dim")
     _print_strategies(out, details)
     if len(allocation := details.get("allocation", ())) > 1:
         heading(out, "Best split of the present servers")
@@ -39,6 +45,23 @@ def print_plan(document: Document, out: Console) -> None:
         heading(out, "Notes")
         for note in notes:
             line(out, note)
+
+
+def _print_cheaper_strategy(out: Console, details: Document, best: Document) -> None:
+    """Say why a strategy that the tables show as cheaper is not the best."""
+    cheaper = [
+        each
+        for each in (*details.get("protections", ()), *details.get("placements", ()))
+        if each["cost"] is not None and each["cost"] < best["cost"] and not tied(each["cost"], best["cost"])
+    ]
+    if cheaper:
+        found = min(cheaper, key=lambda each: each["cost"])
+        line(
+            out,
+            f'Rebuilding as "{found["name"]}" meets the target at cost {_cost(found)}, '
+            "but hosts and sites count as free: give the classes a `cost` to let it compete.",
+            "yellow",
+        )
 
 
 def _print_options(out: Console, title: str, options: Sequence[Document]) -> None:
@@ -57,7 +80,7 @@ def _print_options(out: Console, title: str, options: Sequence[Document]) -> Non
 
 
 def _print_strategies(out: Console, details: Document) -> None:
-    sizing = ("At the present size", ">Spares needed", ">Cost")
+    sizing = ("At the present size", ">Spares a stage", ">Cost")
     if placements := details.get("placements"):
         heading(out, "Placements")
         table(out, ("Strategy", *sizing), ((each["name"], *_sizing(each)) for each in placements))
@@ -73,6 +96,12 @@ def _print_strategies(out: Console, details: Document) -> None:
             for each in protections
         )
         table(out, ("Strategy", *sizing, ">Redirecting", ">Decoding"), rows)
+    if placements or protections:
+        line(
+            out,
+            "Strategies give every stage as many spares. Sizing each stage by itself can cost less.",
+            "dim",
+        )
 
 
 def _sizing(strategy: Document) -> tuple[str, str, str]:

@@ -7,6 +7,7 @@ from typing import Any
 from ...models.chain.design import Design
 from ...models.chain.planner import Candidate, ChainPlan, Strategy, plan_chain
 from ...models.chain.spares import Resizer
+from ...models.ranking import ranked, tied
 from ..wording import listed, percent
 from .binding import Option, Plan, Progress
 
@@ -15,19 +16,20 @@ def plan_changes(design: Design, allowed: float, classes: Mapping[str, str], pro
     found = plan_chain(design, allowed, classes, progress)
     # The ceiling only marks where the search ended, unless nothing smaller will do.
     resized = [each for each in found.resized if each is not found.ceiling]
-    if all(each.result.unavailability > allowed for each in resized):
-        resized += [found.ceiling] * (found.ceiling.result.unavailability <= allowed)
+    if found.ceiling.meets(allowed) and not any(each.meets(allowed) for each in resized):
+        resized.append(found.ceiling)
     options = [_resizing(found.resizer, each) for each in resized]
-    spares_suffice = any(option.unavailability <= allowed for option in options)
+    meeting = [option for option, each in zip(options, resized, strict=True) if each.meets(allowed)]
+    spares_suffice, rebuilds = bool(meeting), []
     # Unpriced, a second site would look free. So a rebuild competes only where spares cannot do it.
     if design.prices is not None or not spares_suffice:
-        options += _rebuilds("placement", found.placements, lambda name: f"place {name}")
-        options += _rebuilds("protection", found.protections, lambda name: f"protect by {name}")
-    options = _distinct(sorted(options, key=lambda option: (option.cost, _rounded(option))))
-    meeting = [option for option in options if option.unavailability <= allowed]
-    limit = "" if spares_suffice else _limit(found)
+        rebuilds += _rebuilds("placement", found.placements, lambda name: f"place {name}")
+        rebuilds += _rebuilds("protection", found.protections, lambda name: f"protect by {name}")
+    options, meeting = (_in_order(each + rebuilds, found.resizer) for each in (options, meeting))
+    limit = "" if spares_suffice else _limit(found, allowed)
     details = {
         "proven_cheapest": found.complete,
+        "frontier_sampled": True,
         "notes": _notes(found, limit if meeting else ""),
         "placements": [_row(each) for each in found.placements],
         "protections": [_row(each) | _overheads(each.at_present_size) for each in found.protections],
@@ -90,37 +92,46 @@ def _row(strategy: Strategy) -> dict[str, Any]:
     }
 
 
-def _rounded(option: Option) -> float:
-    return float(f"{option.unavailability:.9g}")
+def _in_order(options: Iterable[Option], resizer: Resizer) -> list[Option]:
+    def lanes_changed(option: Option) -> float:
+        if option.details["change"] != "spares":
+            return inf
+        counts = zip(option.details["spares"].values(), resizer.present, strict=True)
+        return sum(abs(then - now) for then, now in counts)
+
+    return _distinct(ranked(options, lambda each: each.cost, lambda each: each.unavailability, lanes_changed))
 
 
 def _distinct(options: Iterable[Option]) -> list[Option]:
     """Drop a rebuild that comes to the same as an earlier option: it is that design by another name."""
-    seen, kept = set(), []
+    kept: list[Option] = []
     for option in options:
-        figures = option.cost, _rounded(option)
-        if option.details["change"] == "spares" or figures not in seen:
+        same = (
+            kept and tied(option.cost, kept[-1].cost) and tied(option.unavailability, kept[-1].unavailability)
+        )
+        if option.details["change"] == "spares" or not same:
             kept.append(option)
-        seen.add(figures)
     return kept
 
 
 def _frontier(by_cost: Iterable[Option]) -> list[Option]:
     frontier, best = [], inf
     for option in by_cost:
-        if _rounded(option) < best:
+        if option.unavailability < best and not tied(option.unavailability, best):
             frontier.append(option)
-            best = _rounded(option)
+            best = option.unavailability
     return frontier
 
 
-def _limit(found: ChainPlan) -> str:
+def _limit(found: ChainPlan, allowed: float) -> str:
     resizer, ceiling = found.resizer, found.ceiling
     chain, point = ceiling.design.prepared()
     gains = dict(zip(chain.components, chain.gains(point).tolist(), strict=True))
     shared = {name for stage in resizer.models for name in resizer.shared_by(stage)}
     weighty = (name for name in shared if gains[name] > 0.01 * ceiling.result.unavailability)
-    reach = f"reach {percent(ceiling.result.unavailability)} at most"
+    least = ceiling.result.unavailability
+    at_the_target = least <= allowed or tied(least, allowed)
+    reach = "approach the target but never reach it" if at_the_target else f"reach {percent(least)} at most"
     if caps := sorted(weighty, key=lambda name: (-gains[name], name)):
         return f"spares {reach}, because new lanes would also depend on {listed(caps)}"
     return f"{max(resizer.most)} spares a stage, the most that are tried, {reach}: the lanes fail too often"

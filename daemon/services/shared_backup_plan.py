@@ -7,6 +7,7 @@ from itertools import cycle, islice
 from math import ceil
 
 from ...estimators.rates import Rates
+from ...models.ranking import ranked, tied
 from ...models.shared_backup.alike import MAX_MEMBERS
 from ...models.shared_backup.allocation import AllocatedGroup, Allocator
 from ...models.shared_backup.group import Group, Occupancy
@@ -43,22 +44,32 @@ class ServerPlanner:
         counts = sorted(
             {servers, *counts_to_compare(lambda n: option(n).unavailability, allowed, self._most)}
         )
-        current = Option(
-            "no change", self._cost(servers), self._present.unavailability.item(), {"servers": servers}
-        )
+        current = self._current()
         candidates = []
         for done, count in enumerate(counts, 1):
             candidates.append(option(count) if self._splits or count != servers else current)
             progress(done, len(counts))
-        candidates.sort(key=lambda each: (each.cost, each.unavailability))
-        frontier = []
+        candidates = ranked(
+            candidates,
+            cost=lambda each: each.cost,
+            unavailability=lambda each: each.unavailability,
+            size=lambda each: abs(each.details["servers"] - servers),
+        )
+        frontier = candidates[:1]
         for each in candidates:
-            if not frontier or each.unavailability < frontier[-1].unavailability:
+            best = frontier[-1].unavailability
+            if each.unavailability < best and not tied(each.unavailability, best):
                 frontier.append(each)
         options = [each for each in candidates if each.unavailability <= allowed]
         whole = [asdict(AllocatedGroup(servers, self._group.functions, current.unavailability))]
         details = {"allocation": option(servers).details["allocation"] if self._splits else whole}
         return Plan(options, frontier, current, "" if options else self._cap(), details)
+
+    def _current(self) -> Option:
+        servers, functions = self._group.servers, self._group.functions
+        broken = f"each server protects {functions} functions, and max_functions_per_server is {self._limit}"
+        details = {"servers": servers, **({"broken_limit": broken} if self._splits else {})}
+        return Option("no change", self._cost(servers), self._present.unavailability.item(), details)
 
     def _evaluate(self, servers: int, capacity: int = 1) -> Occupancy:
         rates = self._rates

@@ -1,13 +1,15 @@
 """A chain as it might be built, and the planner's allowance of work for judging such designs."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from math import fsum
+from math import fsum, ulp
 
 import numpy as np
 
 from ..dependencies import DependsOn, with_dependencies
+from ..ranking import tied
 from .chain import Chain, ChainResult
 from .states import Floats
 from .structure import Stage
@@ -40,9 +42,34 @@ class Design:
             return len(self.instances)
         return fsum(self.prices[name] for name in self.components)
 
+    def meets(self, unavailability: float, allowed: float) -> bool:
+        """Judge this design's `unavailability`, which rounding may have put on the wrong side of `allowed`.
+
+        If the single points of failure use up the allowance, no number of spares makes up for the rest.
+        """
+        if unavailability > allowed or not _uses_up(unavailability, allowed):
+            return unavailability <= allowed
+        single, floor = self._single_points(), 0.0
+        for name in sorted(single):
+            floor += (1 - floor) * self.unavailability[name]
+        others_fail = any(self.unavailability[name] for name in self.components if name not in single)
+        return not (others_fail and _uses_up(floor, allowed))
+
+    def _single_points(self) -> set[str]:
+        found = set()
+        for stage in self.stages.values():
+            lanes = Counter(name for lane in stage.lanes for name in with_dependencies(lane, self.depends_on))
+            found |= {name for name, count in lanes.items() if count > stage.spares}
+        return found
+
     def prepared(self, work: float = _DESIGN_WORK) -> tuple[Chain, Floats]:
         chain = Chain(list(self.stages.values()), self.depends_on, work=work)
         return chain, np.array([self.unavailability[name] for name in chain.components])
+
+
+def _uses_up(unavailability: float, allowed: float) -> bool:
+    # One minus a configured availability is only good to the last digit of 1.
+    return unavailability >= allowed - ulp(1.0) or tied(unavailability, allowed)
 
 
 class OutOfWorkError(Exception):

@@ -25,6 +25,9 @@ class Candidate:
     def spares(self) -> Counts:
         return tuple(stage.spares for stage in self.design.stages.values())
 
+    def meets(self, allowed: float) -> bool:
+        return self.design.meets(self.result.unavailability, allowed)
+
 
 @dataclass(frozen=True, slots=True)
 class Strategy:
@@ -127,7 +130,7 @@ def _sized(
 
     present, most = max(resizer.present), max(resizer.most)
     too_few, spares, step = -1, present, 1
-    while excess(spares) > 0:
+    while not candidate(spares).meets(allowed):
         # Each further spare does far less than the last, once the chain is mostly up.
         levelled = (
             step > 2 and excess(spares) < 0.5 and excess(too_few) - excess(spares) < 1e-3 * excess(spares)
@@ -136,5 +139,5 @@ def _sized(
             return candidate(present), None
         too_few, spares, step = spares, min(spares + step, most), 2 * step
     return candidate(present), candidate(
-        bisect_left(range(spares), True, too_few + 1, key=lambda n: excess(n) <= 0)
+        bisect_left(range(spares), True, too_few + 1, key=lambda n: candidate(n).meets(allowed))
     )

@@ -105,7 +105,7 @@ class SpareSearch:
 
     def run(self) -> None:
         present, stages = self._resizer.present, range(len(self._names))
-        reachable = self.ceiling <= self._allowed
+        reachable = self.judged[self._resizer.most][0].meets(self.ceiling, self._allowed)
         with suppress(OutOfWorkError):
             floor = tuple(self._fewest_alone(stage) for stage in stages) if reachable else present
             top = self._climb(floor, reachable)

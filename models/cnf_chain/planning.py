@@ -8,6 +8,7 @@ from math import inf, prod
 
 import numpy as np
 
+from ..ranking import ranked
 from .evaluation import FULL_WORK, Bounds, evaluate
 from .layout import MAX_PLACES, MAX_POOL, Layout
 from .nodes import Fleet
@@ -69,7 +70,12 @@ def plan_nodes(
     planner.find_frontier()
     progress(planner.evaluations, planner.evaluations)
 
-    tried = sorted(map(planner.sizing, planner.evaluated), key=lambda each: (each.cost, each.unavailability))
+    tried = ranked(
+        map(planner.sizing, planner.evaluated),
+        cost=lambda each: each.cost,
+        unavailability=lambda each: each.unavailability,
+        size=lambda each: sum(abs(then - now) for then, now in zip(each.nodes, existing, strict=True)),
+    )
     options = [each for each in tried if each.unavailability <= allowed]
     dearest = options[:_OPTIONS][-1].cost if options else inf
     frontier: list[Sizing] = []

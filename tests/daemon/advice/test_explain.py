@@ -1,10 +1,13 @@
+import io
 import json
 
 import pytest
+from rich.console import Console
 
 from availd.daemon.advice.causes import root_causes
 from availd.daemon.advice.explain import explain
 from availd.daemon.advice.what_if import WhatIf
+from availd.daemon.cli.explain_table import print_explanation
 from availd.models.chain import chain
 from support.advice import EDGE_SITE, NOW, knowledge_of
 from support.small_platform import SMALL_PLATFORM
@@ -52,6 +55,16 @@ def test_settings_change_the_weak_points():
     changed = explain(knowledge, "web", WhatIf.parse([], None, ["rack.mttr=1s"]))
     assert changed["weak_components"][0]["component"] == "s1"
     assert changed["unavailability"] == changed["what_if"]["services"]["web"]["unavailability"]
+
+
+def test_load_beyond_capacity_is_said_to_take_the_service_down_and_nothing_is_ranked():
+    knowledge, text = knowledge_of(EDGE_SITE), io.StringIO()
+    assert explain(knowledge, "voice")["down_when_intact"] is None
+    document = explain(knowledge, "voice", WhatIf.parse([], None, ["load=100x"]))
+    assert document["weak_components"] == document["weak_classes"] == document["cut_sets"] == []
+    print_explanation(document, Console(file=text, width=300))
+    assert "With load=100x it would be down even with nothing failed\n  tier proxy" in text.getvalue()
+    assert "Single points" not in text.getvalue()
 
 
 def test_silent_feed_is_unknown_and_not_up():

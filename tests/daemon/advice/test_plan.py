@@ -1,12 +1,15 @@
+import io
 import json
 from decimal import Decimal
 
 import pytest
+from rich.console import Console
 
 from availd.daemon.advice.errors import BadQuestionError
 from availd.daemon.advice.plan import plan
 from availd.daemon.advice.what_if import WhatIf
-from support.advice import EDGE_SITE, knowledge_of
+from availd.daemon.cli.plan_table import print_plan
+from support.advice import EDGE_SITE, chain_config, knowledge_of
 from support.shared import CASES
 from support.small_platform import SMALL_PLATFORM
 
@@ -16,8 +19,18 @@ def planned(text, service, target=None, settings=()):
     return plan(knowledge_of(text), service, target and Decimal(target), lambda done, total: None, what_if)
 
 
+def case(name):
+    return (CASES / "models" / f"{name}.yaml").read_text()
+
+
+def printed(document):
+    text = io.StringIO()
+    print_plan(document, Console(file=text, width=300))
+    return text.getvalue()
+
+
 def test_five_nines_on_the_ims_case_cost_8():
-    document = planned((CASES / "models" / "cnf-ims-2-2-3-2.yaml").read_text(), "main", "0.99999")
+    document = planned(case("cnf-ims-2-2-3-2"), "main", "0.99999")
     assert (document["current"]["cost"], document["best"]["cost"]) == (9, 8)
 
 
@@ -55,3 +68,53 @@ def test_plan_for_another_load_is_the_plan_of_that_configuration():
 def test_bad_question_names_its_cause(service, target, message):
     with pytest.raises(BadQuestionError, match=message):
         planned(EDGE_SITE, service, target)
+
+
+def test_site_that_uses_up_the_target_takes_another_placement_and_is_named():
+    document = planned(case("chain-small"), "main", "0.99999")
+    assert document["best"]["description"].startswith("place lanes apart by dc")
+    assert document["best"]["cost"] == 9
+    assert "never reach it, because new lanes would also depend on dc-g0" in printed(document)
+    assert {each["xi"] for each in document["details"]["placements"] if each["cost"]} == {4}
+    assert not any(each["cost"] for each in document["details"]["protections"])
+
+
+def test_lone_component_exactly_at_the_target_meets_it():
+    document = planned(
+        chain_config([(1, ["a"])], {"a": {"availability": 0.99999, "mttr": "1h"}}), "main", "0.99999"
+    )
+    assert document["best"]["description"] == "keep it as it is"
+
+
+def test_unpriced_placement_that_is_cheaper_than_the_best_is_explained():
+    # Three lanes leave about 1.4e-5 in one site, and 4e-6 in three.
+    document = planned(case("chain-small"), "main", "0.999988")
+    assert document["best"]["cost"] > 9
+    assert 'by dc, functions apart by vm" meets the target at cost 9, but hosts' in printed(document)
+
+
+def test_chain_plan_says_that_its_frontier_is_a_sample_and_its_strategies_are_uniform():
+    text = printed(planned(case("chain-small"), "main", "0.999"))
+    assert "A sample: the best of the designs tried" in text
+    assert "Strategies give every stage as many spares" in text
+    assert "Rebuilding" not in text
+
+
+def test_no_change_beats_a_swap_that_only_rounding_favours():
+    document = planned(case("cnf-ims-2-1-3-2"), "main", "0.99999")
+    assert document["best"] == document["current"]
+    assert document["current"] in document["frontier"]
+
+
+@pytest.mark.parametrize(("limit", "broken"), [(17, True), (18, False)])
+def test_group_over_its_limit_of_functions_is_said_to_break_it(limit, broken):
+    text = """
+version: 1
+components:
+  f<1..18>: {mtbf: 10000s, mttr: 1000s}
+  b<1..4>: {mtbf: 10000s, mttr: 1000s}
+services:
+  x: {model: shared_backup, functions: [f<1..18>], backups: [b<1..4>], recovery_time: 30s}
+"""
+    output = printed(planned(text, "x", "0.99", [f"max_functions_per_server={limit}"]))
+    assert ("breaks the limit, so it cannot stay as it is: each server protects 18" in output) == broken

@@ -1,0 +1,15 @@
+from operator import itemgetter
+
+from availd.models.ranking import ranked
+
+
+def test_smallest_change_wins_a_tie_but_not_a_real_difference():
+    changes = {
+        "dearer": (0.4, 1e-9, 1),
+        "swap": (0.3, 1e-5 * (1 - 1e-10), 2),
+        "none": (0.1 + 0.2, 1e-5 * (1 + 1e-10), 0),
+        "small": (0.3, 1e-5, 1),
+        "better": (0.3, 1e-5 * (1 - 1e-8), 4),
+    }
+    order = ranked(changes.values(), itemgetter(0), itemgetter(1), itemgetter(2))
+    assert order == [changes[name] for name in ("better", "none", "small", "swap", "dearer")]
