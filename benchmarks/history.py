@@ -62,7 +62,7 @@ def _replay(directory: Path, platform: Platform, components: int) -> Row:
     )
 
 
-def _restart(config: Path, platform: Platform, count: int) -> tuple[float, float]:
+def _restart(config: Path, platform: Platform, count: int) -> tuple[float, float, float]:
     """Leave the state as a crash would at its worst: with a journal that is all but due for a checkpoint."""
     state, now = config.parent / f"state-{count}", time.time()
     events = history(list(platform.config.components), count, now, days=365 * count / STORED)
@@ -75,7 +75,7 @@ def _restart(config: Path, platform: Platform, count: int) -> tuple[float, float
                 pipeline.ledger.checkpoint(store)
             pipeline.ingest(Batch("file", events[begin : begin + 5000]))
     with running(config, state) as daemon:
-        return daemon.seconds_to_ready, daemon.peak_megabytes()
+        return daemon.seconds_to_ready, daemon.seconds_to_figures, daemon.peak_megabytes()
 
 
 def run() -> Iterator[Row]:
@@ -92,7 +92,8 @@ def run() -> Iterator[Row]:
         "10 s",
         large[0] <= 10,
     )
-    yield from growth("Ten times the history", small, large)
+    yield Row("The same: until every service has figures", duration(large[1]))
+    yield from growth("Ten times the history", small[1:], large[1:])
 
 
 if __name__ == "__main__":

@@ -51,13 +51,18 @@ class Client:
 
 
 class Process:
-    def __init__(self, pid: int, port: int, seconds_to_ready: float) -> None:
-        self.pid, self.port, self.seconds_to_ready = pid, port, seconds_to_ready
+    def __init__(self, pid: int, port: int, seconds_to_ready: float, seconds_to_figures: float) -> None:
+        self.pid, self.port = pid, port
+        self.seconds_to_ready, self.seconds_to_figures = seconds_to_ready, seconds_to_figures
 
     def peak_megabytes(self) -> float:
         return (
             int(re.findall(r"VmHWM:\s+(\d+)", Path(f"/proc/{self.pid}/status").read_text())[0]) * 1024 / 1e6
         )
+
+
+def _lacks_figures(metrics: bytes) -> bool:
+    return metrics.count(b"\navaild_service_evaluated_") < metrics.count(b"\navaild_service_info")
 
 
 @contextmanager
@@ -78,7 +83,10 @@ def running(config: Path, state: Path) -> Iterator[Process]:
                     f"the daemon did not get ready:\n{(config.parent / 'availd.log').read_text()[-2000:]}"
                 )
             time.sleep(0.05)
-        yield Process(child.pid, port, time.perf_counter() - began)
+        ready = time.perf_counter() - began
+        while _lacks_figures(client.request("/metrics")[1]) and time.perf_counter() - began < PATIENCE:
+            time.sleep((time.perf_counter() - began) / 20)
+        yield Process(child.pid, port, ready, time.perf_counter() - began)
     finally:
         child.kill()
         child.wait()

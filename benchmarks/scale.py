@@ -129,8 +129,7 @@ def _start(size: int) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as directory:
         config, _ = write_platform(Path(directory), size)
         with running(config, Path(directory) / "state") as daemon:
-            Client(daemon.port).request("/metrics")
-            return daemon.seconds_to_ready, daemon.peak_megabytes()
+            return daemon.seconds_to_figures, daemon.peak_megabytes()
 
 
 def run() -> Iterator[Row]:
@@ -143,9 +142,9 @@ def run() -> Iterator[Row]:
 
 
 def growth(work: str, small: tuple[float, float], large: tuple[float, float]) -> Iterator[Row]:
-    """Compare seconds to ready, and peak megabytes."""
+    """Compare seconds to all figures, and peak megabytes."""
     for what, before, after, shown in zip(
-        ("start to ready", "peak memory"), small, large, (duration, "{:.0f} MB".format), strict=True
+        ("start to all figures", "peak memory"), small, large, (duration, "{:.0f} MB".format), strict=True
     ):
         yield Row(
             f"{work}: {what}",

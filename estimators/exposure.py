@@ -48,15 +48,29 @@ class Surroundings:
         self._maintenance, self._cascade_window = maintenance, cascade_window
         self._counted = observed - dependencies_down
         self._watched = self._counted - maintenance
+        # A dependency's outage of length zero starts a cascade, yet leaves no hole in the watched time.
+        self._has_instant_outage = bool((dependencies_down.starts == dependencies_down.ends).any())
 
     def expose(self, outages: Intervals) -> Exposure:
+        if self._is_clear_of_everything(outages):
+            down = outages if (lasting := outages.starts < outages.ends).all() else outages.select(lasting)
+            return Exposure(self._watched, down, outages, down, NEVER)
         down = outages & self._watched
-        is_failure = self._are_failures(outages.starts) if outages else None
-        if is_failure is None or is_failure.all():
+        is_failure = self._are_failures(outages.starts)
+        if is_failure.all():
             repairing = outages & self._counted if self._maintenance else down
             return Exposure(self._watched, down, outages, repairing, NEVER)
         failures, others = outages.select(is_failure), outages.select(~is_failure)
         return Exposure(self._watched, down, failures, failures & self._counted, others & self._watched)
+
+    def _is_clear_of_everything(self, outages: Intervals) -> bool:
+        """Spot the usual case quickly: a stretch of watched time holds each outage and its window."""
+        if not outages or self._has_instant_outage:
+            return not outages
+        stretch = self._watched.ends.searchsorted(outages.ends + self._cascade_window, "right")
+        if stretch[-1] == len(self._watched):
+            return False
+        return bool((self._watched.starts[stretch] < outages.starts).all())
 
     def _are_failures(self, starts: Floats) -> np.ndarray:
         # Ends count: the failure that was the feed's last word before a silence was observed.

@@ -18,6 +18,8 @@ from .platform import Platform
 from .snapshot import ServiceView, Snapshot
 from .status import StatusKeeper
 
+FIGURES_PATIENCE = 4.0
+
 
 class Board:
     """For one platform. A reload makes a new board, which starts from what the `earlier` one showed."""
@@ -31,7 +33,7 @@ class Board:
         self._unjudged = set(self._views)
         self._ready = earlier is not None and earlier._ready
         self._revision, self._assessed = (earlier._revision + 1, earlier._assessed) if earlier else (0, -1)
-        self._caught_up_revision: int | None = None
+        self._caught_up: tuple[int, float] | None = None
         self._rules = {name: service_rules(platform, name) for name in platform.bindings}
         tuned = (rule.tuned(platform.config.alerts.get(rule.name)) for rule in PLATFORM_RULES)
         self._platform_rules = [rule for rule in tuned if rule.enabled]
@@ -63,10 +65,18 @@ class Board:
         for name in changed:
             self._change(name, known=not blind, status=self._keeper.statuses[name])
 
-    def mark_caught_up(self) -> None:
-        """Say that the events so far are all that the feed held. Their figures will make the board ready."""
-        if self._caught_up_revision is None:
-            self._caught_up_revision = self._revision
+    def mark_caught_up(self, now: float) -> None:
+        """Say that the events so far are all that the feed held."""
+        self._caught_up = self._caught_up or (self._revision, now)
+
+    def _become_ready(self, revision: int, since: float, now: float) -> None:
+        """Wait for the figures, but not so long that a slow model holds back the alert of an outage."""
+        if self._assessed < revision and now - since < FIGURES_PATIENCE:
+            return
+        self._ready = True
+        for name, view in self._views.items() if self._assessed < revision else ():
+            if view.figures and view.figures.time < since:
+                self._change(name, figures=None)
 
     def post_assessment(self, assessment: Assessment) -> None:
         self._knowledge, self._assessed = assessment.knowledge, assessment.revision
@@ -92,8 +102,8 @@ class Board:
 
     def snapshot(self, now: float, counts: Counts) -> Snapshot:
         """Judge the alerts and return the result. Service alerts do not change until the board is ready."""
-        if not self._ready and self._caught_up_revision is not None:
-            self._ready = self._assessed >= self._caught_up_revision
+        if not self._ready and self._caught_up:
+            self._become_ready(*self._caught_up, now)
         if self._ready:
             for name in (self._unjudged | self._book.due(now)) & self._views.keys():
                 if self._views[name].in_maintenance != (excused := self._in_sla_maintenance(name, now)):
@@ -146,7 +156,7 @@ def evaluate_once(
     platform, assessor = knowledge.platform, Assessor()
     board = Board(platform, AlertBook())
     board.observe(knowledge.history, knowledge.now)
-    board.mark_caught_up()
+    board.mark_caught_up(knowledge.now)
     assessor.notice(knowledge)
     figures = {}
     for done, name in enumerate(platform.bindings):

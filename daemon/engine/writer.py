@@ -131,7 +131,7 @@ class Writer:
             self._observed = self._board
             self._board.observe(self.pipeline.history(), now, blind, listening=status.caught_up or cut_off)
         if status.caught_up:
-            self._board.mark_caught_up()
+            self._board.mark_caught_up(now)
         before, self.snapshot = self.snapshot, self._board.snapshot(now, self.pipeline.counts)
         if self.snapshot.ready and not before.ready:
             log.info("ready", extra={"services": len(self.snapshot.services)})

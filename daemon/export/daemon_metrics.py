@@ -28,7 +28,7 @@ class DaemonCollector(Collector):
         build.add_metric([self._version, f"{shard.index % shard.count}/{shard.count}"], 1)
         yield build
         for name, text, value in (
-            ("ready", "1 once the backlog is read and every service has figures.", snapshot.ready),
+            ("ready", "1 once the backlog is read and alerts are being judged.", snapshot.ready),
             ("state_known", "0 while the feed is behind, silent or cut off.", not snapshot.blind),
             ("store_writable", "0 while the state cannot be written.", not daemon.writer.store_error),
             ("last_event_timestamp_seconds", "The time of the newest event.", snapshot.history.newest),

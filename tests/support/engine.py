@@ -83,7 +83,7 @@ class Engine:
     def snapshot(self, horizon=None, outlooks=True):
         platform, history, now = self.pipeline.platform, self.pipeline.history(), self.pipeline.now()
         self._board.observe(history, now)
-        self._board.mark_caught_up()
+        self._board.mark_caught_up(now)
         self.knowledge = learn(platform, history, now, self.knowledge)
         self._assessor.notice(self.knowledge)
         figures = {name: self._assessor.assess(self.knowledge, name) for name in platform.bindings}

@@ -15,6 +15,7 @@ from ...engine.snapshot import Snapshot
 T = TypeVar("T")
 
 SETTLE_PATIENCE = 2.0
+FIRST_FIGURES_PATIENCE = 30.0
 
 
 def json_answer(document: object, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
@@ -40,10 +41,18 @@ class Lane:
             self._room += 1
 
 
+def _patience(snapshot: Snapshot) -> float:
+    return (
+        SETTLE_PATIENCE
+        if all(view.figures for view in snapshot.services.values())
+        else FIRST_FIGURES_PATIENCE
+    )
+
+
 async def settled(daemon: Daemon, outlooks: bool = False) -> Snapshot:
     """Wait briefly for the figures to reflect all that was acknowledged before this request."""
-    wanted, deadline = daemon.snapshot.revision, time.monotonic() + SETTLE_PATIENCE
-    while (snapshot := daemon.snapshot).ready and time.monotonic() < deadline:
+    wanted, began = daemon.snapshot.revision, time.monotonic()
+    while (snapshot := daemon.snapshot).ready and time.monotonic() - began < _patience(snapshot):
         behind = snapshot.assessed_revision < wanted
         if not (behind or (outlooks and any(map(snapshot.outlook_is_stale, snapshot.services.values())))):
             break

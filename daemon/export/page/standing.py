@@ -32,7 +32,7 @@ class Standing:
     def condition(self) -> Condition:
         if self.view.up is False:
             return "down"
-        if self.view.up is None or not self.ready:
+        if self.view.up is None or self.view.figures is None or not self.ready:
             return "unknown"
         return "at-risk" if self.alerts or self.view.error else "healthy"
 
