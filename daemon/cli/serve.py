@@ -12,6 +12,7 @@ from contextlib import suppress
 from importlib.metadata import version
 
 import uvicorn
+from fastapi import FastAPI
 from prometheus_client import ProcessCollector, disable_created_metrics
 
 from ...config import Config
@@ -19,6 +20,7 @@ from ..alerts.alertmanager import Pusher
 from ..engine.daemon import Daemon, ReloadError
 from ..export.api.app import create_app
 from ..export.daemon_metrics import DaemonCollector
+from ..export.metrics import PlatformMetrics
 from .common import BadInputError
 
 log = logging.getLogger(__name__)
@@ -52,7 +54,8 @@ def serve(
     daemon: Daemon, listener: socket.socket, announce: Callable[[str], None] = lambda url: None
 ) -> None:
     config = daemon.snapshot.platform.config
-    server = _server(daemon, config)
+    metrics = PlatformMetrics()
+    server = _server(create_app(daemon, metrics, read_token(config)), config)
     pusher = Pusher(lambda: daemon.snapshot)
     disable_created_metrics()
     daemon.registry.register(DaemonCollector(daemon, pusher))
@@ -82,8 +85,8 @@ def serve(
         extra={"url": url, "version": version("availd"), "services": len(daemon.snapshot.services)},
     )
     announce(url)
-    while not daemon.stopping.wait(0.2):
-        pass
+    while not daemon.stopping.wait(0.25):
+        metrics.prepare(daemon.snapshot)
     server.should_exit = True
     http.join()
     daemon.stop()
@@ -92,9 +95,9 @@ def serve(
         raise SystemExit(1)
 
 
-def _server(daemon: Daemon, config: Config) -> uvicorn.Server:
+def _server(app: FastAPI, config: Config) -> uvicorn.Server:
     settings = uvicorn.Config(
-        create_app(daemon, read_token(config)),
+        app,
         log_config=None,
         access_log=False,
         lifespan="off",

@@ -47,6 +47,7 @@ class Daemon:
             buckets=(0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10),
             registry=self.registry,
         )
+        self._figures_worker = FiguresWorker(self._time, self.writer.right_of_way.give)
         self.reload_error = ""
         self.loaded_at = pipeline.now()
         self.stopping = threading.Event()
@@ -132,18 +133,16 @@ class Daemon:
             gc.collect()
 
     def _refresh_figures(self) -> None:
-        worker, pace, rest = (
-            FiguresWorker(self._time, self.writer.right_of_way.give),
-            Pace(share=0.7, burst=10),
-            0.0,
-        )
+        worker, pace, rest = self._figures_worker, Pace(share=0.5, burst=5), 0.0
         while not self.stopping.wait(rest):
             rest = POLL
             if not self.writer.is_reading_backlog and worker.is_due(snapshot := self.snapshot):
                 began = time.monotonic()
                 self.writer.post_assessment(worker.run_pass(snapshot)).result()
                 worked = time.monotonic() - began
-                rest = max(pace.rest_after(worked), SHORTEST_PASS_SPACING - worked)
+                rest = max(
+                    0.0 if worker.is_behind else pace.rest_after(worked), SHORTEST_PASS_SPACING - worked
+                )
 
     def _refresh_outlooks(self) -> None:
         worker, pace, rest = OutlookWorker(self._time), Pace(share=0.2, burst=2), 0.0
@@ -152,4 +151,5 @@ class Daemon:
             rest, snapshot, began = 5 * POLL, self.snapshot, time.monotonic()
             if snapshot.ready and (result := worker.next(snapshot)):
                 self.writer.post_outlook(snapshot.platform, *result).result()
-                rest = pace.rest_after(time.monotonic() - began)
+                worked = time.monotonic() - began
+                rest = pace.rest_after(worked) + (4 * worked if self._figures_worker.is_behind else 0.0)

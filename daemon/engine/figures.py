@@ -17,6 +17,7 @@ from .knowledge import Knowledge
 
 log = logging.getLogger(__name__)
 
+SHIFT_KEPT_FOR_EACH_SERVICE = 0.04
 LOAD_BASELINE_AGE = 3600.0
 # Load moves all day. Below this unavailability, or this share of what the SLA allows, nobody need hear of it.
 NOTABLE_UNAVAILABILITY = 1e-7
@@ -84,6 +85,7 @@ class Assessor:
     def __init__(self) -> None:
         self._timeline = Timeline()
         self._pasts: dict[str, _Past] = {}
+        self._shifts: dict[str, tuple[Shift | None, float]] = {}
         self._failure_log = Throttle(period=300)
 
     def notice(self, knowledge: Knowledge) -> set[str]:
@@ -107,13 +109,22 @@ class Assessor:
                 knowledge.rates(service), knowledge.situation
             )
             figures = replace(figures, prediction=prediction)
-            return replace(figures, shift=_shift(knowledge, service, figures, prediction.unavailability))
+            return replace(figures, shift=self._shift(knowledge, service, figures))
         except ModelTooLargeError as error:
             return replace(figures, error=str(error))
         except Exception as error:
             if self._failure_log.allow(service) is not None:
                 log.exception("cannot evaluate a service", extra={"service_id": service})
             return replace(figures, error=f"internal error: {error!r}")
+
+    def _shift(self, knowledge: Knowledge, service: str, figures: Figures) -> Shift | None:
+        """A shift costs two more evaluations, so a large platform keeps one for a while."""
+        shift, time = self._shifts.get(service, (None, -inf))
+        if shift is None or knowledge.now - time >= SHIFT_KEPT_FOR_EACH_SERVICE * len(
+            knowledge.platform.bindings
+        ):
+            self._shifts[service] = (shift := _find_shift(knowledge, service, figures)), knowledge.now
+        return shift
 
     def _observe(self, knowledge: Knowledge, service: str) -> Figures:
         now, observed = knowledge.now, knowledge.observed_for(service)
@@ -145,7 +156,8 @@ def _last_event(knowledge: Knowledge, service: str, otherwise: float) -> float:
     return max(otherwise, float(knowledge.last_changes[knowledge.platform.member_positions[service]].max()))
 
 
-def _shift(knowledge: Knowledge, service: str, figures: Figures, point: float) -> Shift | None:
+def _find_shift(knowledge: Knowledge, service: str, figures: Figures) -> Shift | None:
+    point = figures.prediction.unavailability if figures.prediction else 0.0
     binding, situation = knowledge.platform.bindings[service], knowledge.situation
     if found := surge(knowledge, service):
         before, after = (

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from math import inf
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -34,13 +35,15 @@ REPORT_KINDS: dict[type, int] = {Failure: FAILURE, Repair: REPAIR, Void: VOID}
 REMEMBERED_HEARTBEATS = 100_000
 
 
+class _SilenceRule(NamedTuple):
+    after: float | None
+    applies_from: float
+
+
 class Ledger:
     def __init__(self, store: Store) -> None:
         """Load the last checkpoint, and replay the journal under the `silence_after` of its time."""
-        self._silence: tuple[float | None, float] | None = store.value(
-            "silence", tuple[float | None, float], None
-        )
-        """The value in force, and since when."""
+        self._silence: _SilenceRule | None = store.value("silence", _SilenceRule, None)
         self.logs = {name: FaultLog.from_bytes(data) for name, data in store.records("faults").items()}
         self.journal_length = 0
         self._loads = {name: LoadHistory.from_bytes(data) for name, data in store.records("load").items()}
@@ -64,19 +67,15 @@ class Ledger:
     def newest(self) -> float:
         return float(self.heard.ends[-1]) if self.heard else -inf
 
-    @property
-    def _silence_after(self) -> float | None:
-        return self._silence[0] if self._silence else None
-
     def use_silence_after(self, seconds: float | None, start: float, now: float, store: Store) -> None:
         """A new value applies from `now`. The silences since `start` under the old one become gaps."""
-        if self._silence and self._silence[0] == seconds:
+        if self._silence and self._silence.after == seconds:
             return
         self.checkpoint(store)
-        if self._silence and (old := self._silence[0]):
-            past = silences(self.heard, max(start, self._silence[1]), now, old).clip(-inf, now)
+        if self._silence and (old := self._silence.after):
+            past = silences(self.heard, max(start, self._silence.applies_from), now, old).clip(-inf, now)
             self.add([Gap(end, began) for began, end in past])
-        self._silence = seconds, now if self._silence else -inf
+        self._silence = _SilenceRule(seconds, now if self._silence else -inf)
         self.checkpoint(store)
 
     def copy_of_log(self, component: str) -> FaultLog:
@@ -119,7 +118,7 @@ class Ledger:
         self.journal_length += len(events)
 
     def _hear(self, firsts: ArrayLike, lasts: ArrayLike) -> None:
-        self.heard = extend_runs(self.heard, firsts, lasts, self._silence_after or inf)
+        self.heard = extend_runs(self.heard, firsts, lasts, (self._silence and self._silence.after) or inf)
 
     def _add_others(self, events: Iterable[Event]) -> None:
         samples, takeovers = defaultdict(list), defaultdict(list)
@@ -182,7 +181,7 @@ class Ledger:
             timeline=timeline,
             open_faults=open_faults,
             heard=self.heard,
-            silence_applies_from=self._silence[1] if self._silence else -inf,
+            silence_applies_from=self._silence.applies_from if self._silence else -inf,
         )
         return self._history
 

@@ -10,7 +10,7 @@ from ...models.dependencies import with_dependencies
 from ..logs import Throttle
 from ..services.binding import Situation, State, Timeline
 from .history import History, changes
-from .knowledge import maintenance_so_far
+from .members import maintenance_so_far
 from .platform import Platform
 
 log = logging.getLogger(__name__)

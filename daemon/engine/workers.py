@@ -9,11 +9,11 @@ from .knowledge import Knowledge, learn
 from .outlook import Outlook, look_ahead
 from .snapshot import Snapshot
 
-FIGURES_REFRESH = 5.0
+FIGURES_REFRESH = 4.0
 OUTLOOK_REFRESH = 60.0
 OUTLOOK_PAUSE = 1.0
 """The least time between two outlooks of one service."""
-KEPT_FOR_EACH_FAILURE = 2e-5
+KEPT_FOR_EACH_FAILURE, KEPT_FOR_EACH_COMPONENT = 2e-5, 1e-3
 LONGEST_PASS = 1.0
 IDLE_PASS = 0.05
 """A pass that has done what was due goes on to the other services for this long."""
@@ -34,6 +34,7 @@ class FiguresWorker:
         """For each service that waits for new figures, the last revision for which its old ones hold."""
         self._revision = -1
         self._learned_at = -inf
+        self.is_behind = False
 
     def is_due(self, snapshot: Snapshot) -> bool:
         oldest = min(self._assessed_at.values(), default=self._learned_at)
@@ -69,6 +70,7 @@ class FiguresWorker:
             self._touched.pop(service, None)
             self._timer("figures", seconds := time.monotonic() - started)
             worked += seconds
+        self.is_behind = time.monotonic() - min(self._assessed_at.values(), default=inf) > FIGURES_REFRESH
         return Assessment(knowledge, figures, min(self._touched.values(), default=self._revision))
 
     def _urgency(self, service: str, now: float) -> tuple[int, float]:
@@ -105,9 +107,12 @@ class OutlookWorker:
         return view.name, outlook
 
     def _knowledge_to_use(self, latest: Knowledge | None) -> Knowledge | None:
-        """The first forecast from new estimates studies every failure, so with many they serve longer."""
+        """A first forecast from new estimates studies the whole platform, so a large one keeps them."""
         kept = self._knowledge
-        lifetime = KEPT_FOR_EACH_FAILURE * len(kept.estimates.evidence.repair_seconds) if kept else 0.0
+        failures, components = (
+            (len(kept.estimates.evidence.repair_seconds), len(kept.members)) if kept else (0, 0)
+        )
+        lifetime = KEPT_FOR_EACH_FAILURE * failures + KEPT_FOR_EACH_COMPONENT * components
         if not (kept and latest and kept.platform is latest.platform and latest.now - kept.now < lifetime):
             self._knowledge = latest
         return self._knowledge

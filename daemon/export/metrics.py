@@ -1,15 +1,17 @@
 """`/metrics` for the platform: services, alerts, classes and components, all from one snapshot."""
 
 import re
+import threading
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from math import inf
 
 from ..alerts.alert import Alert
 from ..engine.knowledge import Knowledge
+from ..engine.platform import Platform
 from ..engine.snapshot import ServiceView, Snapshot
 from .exposition import Gauge, label
-from .service_metrics import service_lines
+from .service_metrics import Lines, figure_lines, state_lines
 
 ALERT_FIRING = Gauge(
     "availd_alert_firing", "1 while the alert fires. service_id is empty for platform alerts."
@@ -26,35 +28,56 @@ COMPONENT_MTBF = Gauge("availd_component_mtbf_seconds", "The component's estimat
 COMPONENT_MTTR = Gauge("availd_component_mttr_seconds", "The component's estimated mean repair time.")
 COMPONENTS_LEFT_OUT = Gauge("availd_components_not_exported", "Components past metrics.max_components.")
 
+HELD_FOR_EACH_COMPONENT = 3e-4
+"""The text of 10,000 components' estimates is written anew every three seconds."""
 SUMMARY_HELD = 120.0
 _NUMBER = re.compile(r" [<>]?\d[\d.,]*(?=[ %])")
 
 
 class PlatformMetrics:
-    """Keeps the text of whatever is unchanged since the last scrape. For one thread at a time."""
+    """Keeps the text of what changes slowly, so that a scrape has little left to do."""
 
     def __init__(self) -> None:
-        self._service_lines: dict[ServiceView, Mapping[Gauge, str]] = {}
+        self._in_use = threading.Lock()
+        self._platform: Platform | None = None
+        self._figures: dict[str, tuple[ServiceView, Lines]] = {}
         self._alert_labels: dict[tuple[str, ...], tuple[str, float]] = {}
-        self._component_labels: tuple[list[tuple[str, str | None]], list[tuple[str, str]]] = [], []
+        self._components: _Components | None = None
+
+    def prepare(self, snapshot: Snapshot) -> None:
+        with self._in_use:
+            self._prepare(snapshot)
 
     def render(self, snapshot: Snapshot) -> str:
-        parts = [*self._services(snapshot), _firing(snapshot), self._alerts(snapshot)]
-        if snapshot.knowledge:
-            parts += [
-                *_classes(snapshot, snapshot.knowledge),
-                *self._components(snapshot, snapshot.knowledge),
-            ]
-        return "".join(parts)
+        with self._in_use:
+            self._prepare(snapshot)
+            parts = [*self._services(snapshot), _firing(snapshot), self._alerts(snapshot)]
+            if snapshot.knowledge:
+                parts += _classes(snapshot, snapshot.knowledge)
+            if self._components:
+                parts += self._components.states(snapshot), self._components.estimates
+            return "".join(parts)
+
+    def _prepare(self, snapshot: Snapshot) -> None:
+        settings, knowledge = snapshot.platform.config.metrics, snapshot.knowledge
+        if snapshot.platform is not self._platform:
+            self._platform, self._figures, self._components = snapshot.platform, {}, None
+        for name, view in snapshot.services.items():
+            known = self._figures.get(name)
+            if known is None or known[0].figures is not view.figures or known[0].outlook is not view.outlook:
+                self._figures[name] = view, figure_lines(view, settings.weak_points)
+        if (
+            knowledge
+            and knowledge.platform is snapshot.platform
+            and settings.components
+            and not (self._components and self._components.serves(knowledge))
+        ):
+            self._components = _Components(knowledge, settings.max_components)
 
     def _services(self, snapshot: Snapshot) -> Iterator[str]:
-        known, weak_points = self._service_lines, snapshot.platform.config.metrics.weak_points
-        self._service_lines = {
-            view: known.get(view) or service_lines(view, weak_points) for view in snapshot.services.values()
-        }
         families = defaultdict[Gauge, list[str]](list)
-        for lines in self._service_lines.values():
-            for gauge, text in lines.items():
+        for name, view in snapshot.services.items():
+            for gauge, text in (*state_lines(view).items(), *self._figures[name][1].items()):
                 families[gauge].append(text)
         return (gauge.family(lines) for gauge, lines in families.items())
 
@@ -71,28 +94,30 @@ class PlatformMetrics:
         self._alert_labels = shown
         return ALERT_SINCE.family(lines)
 
-    def _components(self, snapshot: Snapshot, knowledge: Knowledge) -> Iterator[str]:
-        settings = snapshot.platform.config.metrics
-        if not settings.components:
-            return
-        shown = [(member.name, member.class_name) for member in knowledge.members[: settings.max_components]]
-        if shown != self._component_labels[0]:
-            self._component_labels = (
-                shown,
-                [(label("component_id", name), label("class", of or "")) for name, of in shown],
+
+class _Components:
+    def __init__(self, knowledge: Knowledge, most: int) -> None:
+        shown, rates = knowledge.members[:most], knowledge.estimates.components.rates
+        self._time, self._count = knowledge.now, len(knowledge.members)
+        self._labels = {member.name: label("component_id", member.name) for member in shown}
+        classes = {name: label("class", name or "") for name in {member.class_name for member in shown}}
+        both = [f"{self._labels[member.name]},{classes[member.class_name]}" for member in shown]
+        self.estimates = "".join(
+            gauge.family(
+                f"{gauge.name}{{{own}}} {value:.6g}\n"
+                for own, value in zip(both, values.tolist(), strict=False)
             )
-        labels, rates = self._component_labels[1], knowledge.estimates.components.rates
-        if not snapshot.blind:
-            yield COMPONENT_UP.family(
-                f"{COMPONENT_UP.name}{{{own}}} {'0' if name in snapshot.down else '1'}\n"
-                for (name, _), (own, _) in zip(shown, labels, strict=True)
-            )
-        for gauge, values in ((COMPONENT_MTBF, rates.mtbf), (COMPONENT_MTTR, rates.mttr)):
-            pairs = zip(labels, values.tolist(), strict=False)
-            yield gauge.family(f"{gauge.name}{{{own},{of}}} {value:.6g}\n" for (own, of), value in pairs)
-        yield COMPONENTS_LEFT_OUT.family(
-            [f"{COMPONENTS_LEFT_OUT.name} {len(knowledge.members) - len(shown)}\n"]
-        )
+            for gauge, values in ((COMPONENT_MTBF, rates.mtbf), (COMPONENT_MTTR, rates.mttr))
+        ) + COMPONENTS_LEFT_OUT.family([f"{COMPONENTS_LEFT_OUT.name} {self._count - len(shown)}\n"])
+
+    def serves(self, knowledge: Knowledge) -> bool:
+        fresh = knowledge.now - self._time < HELD_FOR_EACH_COMPONENT * len(self._labels)
+        return fresh and len(knowledge.members) == self._count
+
+    def states(self, snapshot: Snapshot) -> str:
+        down, name = snapshot.down, COMPONENT_UP.name
+        lines = (f"{name}{{{own}}} {'0' if each in down else '1'}\n" for each, own in self._labels.items())
+        return "" if snapshot.blind else COMPONENT_UP.family(lines)
 
 
 def _firing(snapshot: Snapshot) -> str:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from typing import Any
 
 from ..engine.snapshot import ServiceView
@@ -91,11 +92,22 @@ TIER_DETAILS = {
 }
 
 
-def service_lines(view: ServiceView, weak_points: int) -> Mapping[Gauge, str]:
+Lines = Mapping[Gauge, str]
+
+
+def state_lines(view: ServiceView) -> Lines:
+    return _lines(view, _state(view))
+
+
+def figure_lines(view: ServiceView, weak_points: int) -> Lines:
+    """They follow from the view's figures and outlook alone."""
+    return _lines(view, chain(_figures(view), _outlook(view, weak_points)))
+
+
+def _lines(view: ServiceView, samples: Iterator[Sample]) -> Lines:
     service, lines = label("service_id", view.name), defaultdict[Gauge, str](str)
-    for samples in (_state(view), _figures(view), _outlook(view, weak_points)):
-        for gauge, labels, value in samples:
-            lines[gauge] += gauge.line(f"{service},{labels}" if labels else service, value)
+    for gauge, labels, value in samples:
+        lines[gauge] += gauge.line(f"{service},{labels}" if labels else service, value)
     return lines
 
 

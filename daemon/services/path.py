@@ -14,6 +14,7 @@ from ...models.path.charges import Charges
 from ...models.path.network import Demand, Network, islands
 from ...models.path.route import Route
 from ...models.path.routing import Found, Router
+from ...models.ranking import tied
 from .binding import Binding, Details, Option, Plan, Prediction, Progress, Situation, State, Timeline
 from .path_any_route import AnyRoute
 from .path_pinned import PinnedRoute
@@ -133,7 +134,7 @@ class PathBinding(Binding):
         if self._pinned:
             # A heuristic can lose to the operator's own choice, and rounding can part two equal routes.
             pinned = float(self._pinned.route.unavailability(rates.unavailability))
-            if found.route and pinned <= found.unavailability * (1 + 1e-12):
+            if found.route and (pinned <= found.unavailability or tied(pinned, found.unavailability)):
                 return Found(self._pinned.route, pinned, found.proven_best)
         return found
 

@@ -7,6 +7,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from ...engine.daemon import Daemon
+from ..metrics import PlatformMetrics
 from ..page.routes import page_routes
 from .access import Access
 from .answers import json_answer
@@ -14,7 +15,7 @@ from .reads import read_routes
 from .writes import write_routes
 
 
-def create_app(daemon: Daemon, token: str) -> FastAPI:
+def create_app(daemon: Daemon, metrics: PlatformMetrics, token: str) -> FastAPI:
     # FastAPI's own documentation pages load scripts from outside.
     app, access = FastAPI(openapi_url=None), Access(daemon, token)
 
@@ -33,7 +34,7 @@ def create_app(daemon: Daemon, token: str) -> FastAPI:
             return PlainTextResponse("ready\n")
         return PlainTextResponse(f"not ready: {snapshot.blind or 'computing the first figures'}\n", 503)
 
-    app.include_router(read_routes(daemon), dependencies=[Depends(access.to_read)])
+    app.include_router(read_routes(daemon, metrics), dependencies=[Depends(access.to_read)])
     app.include_router(page_routes(daemon), dependencies=[Depends(access.to_read)])
     app.include_router(write_routes(daemon), dependencies=[Depends(access.to_write)])
 

@@ -25,9 +25,8 @@ Many = Annotated[list[str] | None, Query(max_length=10_000)]
 Settings = Annotated[list[str] | None, Query(alias="set", max_length=1000)]
 
 
-def read_routes(daemon: Daemon) -> APIRouter:
+def read_routes(daemon: Daemon, metrics: PlatformMetrics) -> APIRouter:
     router, store = APIRouter(), daemon.writer.pipeline.store
-    metrics = PlatformMetrics()
     scrapes, reports, questions = Lane("scrape", 16), Lane("report", 16), Lane("question", 4)
 
     def exposition() -> bytes:
