@@ -186,6 +186,14 @@ def test_the_nearest_name_is_found_among_thousands():
     assert only_problem(text).remedy == "did you mean 'server1234'?"
 
 
+def test_a_dependency_cycle_is_named_when_the_file_loads():
+    """Icinga/icingaweb2-module-businessprocess#161"""
+    problem = only_problem(
+        HEAD + "components: {a: {class: vm, depends_on: b}, b: {class: vm, depends_on: a}}"
+    )
+    assert "a -> b -> a" in problem.message
+
+
 def test_a_cycle_of_thousands_is_shown_briefly():
     problem = only_problem(HEAD + "components: {s<0..2999>: {class: vm, depends_on: s<(i+1)%3000>}}")
     assert problem.message.endswith("s9 -> (2990 more) -> s0")
@@ -229,10 +237,10 @@ def mutated(random, text):
 
 
 def test_a_mangled_file_gives_a_usable_configuration_or_clear_errors():
-    random = Random(int(os.environ.get("FUZZ_SEED", "0")))
+    random = Random(0)
     samples = [VALID, (EXAMPLES / "platform.yaml").read_text()]
     outcomes = set()
-    for _ in range(int(os.environ.get("FUZZ_RUNS", "600"))):
+    for _ in range(int(os.environ.get("AVAILD_FUZZ_ROUNDS", "600"))):
         text = mutated(random, random.choice(samples))
         try:
             config, problems = parse_config(text), ()

@@ -56,9 +56,10 @@ def days(figures: Figures | None, count: int) -> list[Day]:
     return result
 
 
-def latest_outages(figures: Figures | None, count: int) -> list[tuple[float, float | None]]:
+def latest_outages(figures: Figures | None, days: int, count: int) -> list[tuple[float, float | None]]:
     """Return starts and lengths, newest first. The length of one that goes on is None."""
     if figures is None:
         return []
-    latest = list(figures.downtime.outages.select(slice(-count, None)))
+    outages = figures.downtime.outages
+    latest = list(outages.select(outages.ends > figures.time - days * DAY))[-count:]
     return [(start, None if end == figures.time else end - start) for start, end in reversed(latest)]
