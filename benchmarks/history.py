@@ -4,6 +4,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Literal
@@ -24,7 +25,7 @@ from availd.daemon.store.store import Store
 from .carrier import history, write_platform
 from .measure import Row, duration, median_seconds, show
 from .process import running
-from .scale import growth
+from .scale import growth, steady_load
 
 REPLAYED = 1_000_000
 STORED = 5_000_000
@@ -62,7 +63,7 @@ def _replay(directory: Path, platform: Platform, components: int) -> Row:
     )
 
 
-def _restart(config: Path, platform: Platform, count: int) -> tuple[float, float, float]:
+def _crashed_state(config: Path, platform: Platform, count: int) -> Path:
     """Leave the state as a crash would at its worst: with a journal that is all but due for a checkpoint."""
     state, now = config.parent / f"state-{count}", time.time()
     events = history(list(platform.config.components), count, now, days=365 * count / STORED)
@@ -74,8 +75,7 @@ def _restart(config: Path, platform: Platform, count: int) -> tuple[float, float
             if begin == count - journalled:
                 pipeline.ledger.checkpoint(store)
             pipeline.ingest(Batch("file", events[begin : begin + 5000]))
-    with running(config, state) as daemon:
-        return daemon.seconds_to_ready, daemon.seconds_to_figures, daemon.peak_megabytes()
+    return state
 
 
 def run() -> Iterator[Row]:
@@ -84,16 +84,21 @@ def run() -> Iterator[Row]:
         platform = Platform(load_config(config))
         for components in (400, len(document["components"])):
             yield _replay(Path(directory), platform, components)
-        small, large = _restart(config, platform, STORED // 10), _restart(config, platform, STORED)
-    yield Row(
-        f"Restart of the carrier platform with {STORED:,} stored events",
-        duration(large[0]),
-        "",
-        "10 s",
-        large[0] <= 10,
-    )
-    yield Row("The same: until every service has figures", duration(large[1]))
-    yield from growth("Ten times the history", small[1:], large[1:])
+        with running(config, _crashed_state(config, platform, STORED // 10)) as daemon:
+            small = daemon.seconds_to_figures, daemon.peak_megabytes()
+        with running(config, _crashed_state(config, platform, STORED)) as daemon:
+            ready, large = daemon.seconds_to_ready, (daemon.seconds_to_figures, daemon.peak_megabytes())
+            yield Row(
+                f"Restart of the carrier platform with {STORED:,} stored events",
+                duration(ready),
+                "",
+                "10 s",
+                ready <= 10,
+            )
+            yield Row("The same: until every service has figures", duration(large[0]))
+            yield from growth("Ten times the history", small, large)
+            for row in steady_load(daemon, list(document["components"])):
+                yield replace(row, work=f"With that history: {row.work}")
 
 
 if __name__ == "__main__":

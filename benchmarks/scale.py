@@ -78,7 +78,7 @@ def _repeat(work: Callable[[], float], stop: threading.Event) -> list[float]:
     return results
 
 
-def _steady_load(daemon: Process, names: list[str]) -> Iterator[Row]:
+def steady_load(daemon: Process, names: list[str]) -> Iterator[Row]:
     stop = threading.Event()
     unprobed = [name for name in names if not name.endswith(("-firewall0", "-firewall1")) and name != "dc"]
     with ThreadPoolExecutor() as pool:
@@ -136,7 +136,7 @@ def run() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as directory:
         config, document = write_platform(Path(directory))
         with running(config, Path(directory) / "state") as daemon:
-            yield from _steady_load(daemon, list(document["components"]))
+            yield from steady_load(daemon, list(document["components"]))
             yield from _storm(daemon, list(document["components"]))
     yield from growth("Ten times the platform", _start(1), _start(10))
 
