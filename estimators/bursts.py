@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import gammainc
 
 from .evidence import Evidence, Indices
@@ -28,6 +29,8 @@ class Bursts:
     """The position in the evidence of each burst's failures: `sizes` of them, from `firsts` on."""
     delays: Floats
     """Of each of those, from the start of its burst."""
+    repair_seconds: Floats
+    repaired: NDArray[np.bool_]
 
     def hit_rates(self, fleet: int) -> tuple[Indices, Floats]:
         """Return the fleet's bursts, and how often each takes down any one member."""
@@ -84,4 +87,15 @@ def find_bursts(evidence: Evidence, fleet_of: Indices) -> Bursts:
 
     watched = mean_by_fleet(evidence.up.seconds(evidence.now, evidence.half_life))
     rates = evidence.weights(times[leaders[chains[real]]]) / watched[fleet]
-    return Bursts(fleet_sizes, fleet, rates, sizes.cumsum() - sizes, sizes, order[kept], delays[kept])
+    chosen = order[kept]
+    return Bursts(
+        fleet_sizes,
+        fleet,
+        rates,
+        sizes.cumsum() - sizes,
+        sizes,
+        chosen,
+        delays[kept],
+        evidence.repair_seconds[chosen],
+        evidence.repaired[chosen],
+    )

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from .evidence import Evidence
 from .grid import Grid, uptime_by_age
 from .intervals import Floats
 from .rates import Estimates
@@ -31,10 +32,9 @@ class Drift:
     """Of the logarithm of a month's typical repair time."""
 
 
-def learn_drift(estimates: Estimates, calm: NDArray[np.bool_]) -> Drift:
+def learn_drift(estimates: Estimates, evidence: Evidence, calm: NDArray[np.bool_]) -> Drift:
     """Learn from the failures that `calm` marks, in the groups that have enough of them."""
-    evidence, groups = estimates.evidence, estimates.groups
-    failures, count = evidence.failures, len(groups.weights)
+    failures, groups, count = evidence.failures, estimates.groups, len(estimates.groups.weights)
     recent = calm & (failures.starts > evidence.now - _AGES[-1])
     busy = np.flatnonzero(groups.sums(failures.sums(recent)) >= _FEWEST_FAILURES)
     row_of_group = np.full(count, -1)
@@ -45,7 +45,7 @@ def learn_drift(estimates: Estimates, calm: NDArray[np.bool_]) -> Drift:
     weeks = Grid.over(_AGES, rows[owners], evidence.now - failures.starts[chosen], len(busy))
 
     drift = Drift(np.ones(count), np.zeros(count), np.full(count, _BELIEVED_REPAIR_VARIANCE))
-    uptime = uptime_by_age(evidence.up, rows, len(busy), evidence.now, _AGES)
+    uptime = uptime_by_age(evidence, rows, len(busy), _AGES)
     kept = 1.0 if evidence.half_life is None else 0.5 ** (_WEEK / evidence.half_life)
     drift.level[busy], drift.rate_variance[busy] = _rate_drift(weeks.counts()[:, ::-1], uptime[:, ::-1], kept)
     logs = np.log(np.maximum(evidence.repair_seconds[chosen], 1.0) / estimates.repairing.means[owners])

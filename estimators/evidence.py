@@ -1,7 +1,9 @@
-"""The exposures of a whole platform as flat arrays, so that no statistic loops over components."""
+"""The exposures of many components as flat arrays, so that no statistic loops over components."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from math import log
 
 import numpy as np
@@ -11,6 +13,8 @@ from .exposure import Exposure
 from .intervals import Floats, Intervals
 
 Indices = NDArray[np.intp]
+
+_OUTAGES_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -95,17 +99,40 @@ class Uptime:
         return np.maximum(watched - self.down.seconds(now, half_life), 0.0)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Evidence:
-    """All that was seen up to `now`. An interval that is open at `now` ends after it."""
+    """All that was seen up to `now`. An interval that is open at `now` ends after it.
 
+    It holds a copy of every outage, so use it and let it go.
+    """
+
+    exposures: Sequence[Exposure]
     now: float
     half_life: float | None
-    up: Uptime
-    failures: Spans
-    residual: Spans
-    repair_seconds: Floats
-    """Of each failure. For one that is open, the downtime so far."""
+
+    @cached_property
+    def up(self) -> Uptime:
+        return Uptime.of(self.exposures, self.now)
+
+    @cached_property
+    def failures(self) -> Spans:
+        return Spans.joined([each.failures for each in self.exposures]).until(self.now)
+
+    @cached_property
+    def residual(self) -> Spans:
+        return Spans.joined([each.residual for each in self.exposures]).until(self.now)
+
+    @cached_property
+    def repair_seconds(self) -> Floats:
+        """Of each failure. For one that is open, the downtime so far."""
+        failures, now = self.failures, self.now
+        seconds, firsts = failures.lengths(now), failures.counts.cumsum() - failures.counts
+        # Only where a cascade or a blind spot cut into an outage is its downtime less than its length.
+        repairing = Spans.joined([each.repairing for each in self.exposures]).until(now)
+        for index in np.flatnonzero(np.abs(failures.sums(seconds) - repairing.seconds(now)) > 1e-6).tolist():
+            count = failures.counts[index]
+            seconds[firsts[index] : firsts[index] + count] = self.exposures[index].repair_seconds(now)[:count]
+        return seconds
 
     @property
     def repaired(self) -> NDArray[np.bool_]:
@@ -115,20 +142,9 @@ class Evidence:
         return fading(times, self.now, self.half_life)
 
 
-def gather(exposures: Sequence[Exposure], now: float, half_life: float | None) -> Evidence:
-    failures = Spans.joined([each.failures for each in exposures]).until(now)
-    repairs = failures.lengths(now)
-    # Only where a cascade or a blind spot cut into an outage is its downtime less than its length.
-    repairing = Spans.joined([each.repairing for each in exposures]).until(now)
-    firsts = failures.counts.cumsum() - failures.counts
-    for index in np.flatnonzero(np.abs(failures.sums(repairs) - repairing.seconds(now)) > 1e-6).tolist():
-        count = failures.counts[index]
-        repairs[firsts[index] : firsts[index] + count] = exposures[index].repair_seconds(now)[:count]
-    return Evidence(
-        now,
-        half_life,
-        Uptime.of(exposures, now),
-        failures,
-        Spans.joined([each.residual for each in exposures]).until(now),
-        repairs,
-    )
+def in_parts(exposures: Sequence[Exposure], now: float, half_life: float | None) -> Iterator[Evidence]:
+    """Yield the evidence of one run of components after another, so that a long history needs little room."""
+    parts = np.cumsum([len(each.down.starts) for each in exposures]) // _OUTAGES_AT_ONCE
+    cuts = np.flatnonzero(np.diff(parts)) + 1
+    for first, last in pairwise([0, *cuts.tolist(), len(exposures)]):
+        yield Evidence(exposures[first:last], now, half_life)

@@ -28,6 +28,15 @@ class Exposure:
         before = self.repairing.seconds_before
         return before(np.minimum(self.failures.ends, now)) - before(self.failures.starts)
 
+    def is_settled_by(self, time: float) -> bool:
+        """Say whether it has no outage from `time` on, and is watched either always or never."""
+        for outages in (self.failures, self.down, self.residual):
+            if len(outages.ends) and outages.ends[-1] > time:
+                return False
+        if not len(ends := self.watched.ends):
+            return True
+        return bool((self.watched.starts if ends[-1] == inf else ends)[-1] <= time)
+
 
 class Surroundings:
     """All but its own outages that decides a component's exposure.

@@ -136,7 +136,7 @@ class _Simulation:
             return np.zeros((1, len(groups)))
         recent = (rises.factor * rises.earlier)[groups] / self._estimates.failing.believed[self._components]
         added = np.log1p(self._mttr * recent) / self._mttr * self._habits.calm_shares[groups] - calm_rates
-        lasting = (self._estimates.evidence.now - rises.since[groups]) * _ODDS[:, None]
+        lasting = (self._estimates.tally.now - rises.since[groups]) * _ODDS[:, None]
         return np.where(surging, np.maximum(added, 0.0), 0.0) * np.minimum(lasting / self._length, 1.0)
 
     def _rate_factors(self) -> Floats:
@@ -179,14 +179,13 @@ class _Simulation:
         return _Outages(future, member, starts, ends)
 
     def _bursts(self) -> Iterator[_Outages]:
-        bursts, evidence, seconds = self._habits.bursts, self._estimates.evidence, self._count * self._length
+        bursts, seconds = self._habits.bursts, self._count * self._length
         for fleet in np.intersect1d(self._fleets, bursts.fleets).tolist():
             members = np.flatnonzero(self._fleets == fleet)
             occasion, hit, original = bursts.draw(fleet, len(members), seconds, self._rng)
             future, member = self._rng.integers(self._count, size=len(hit))[occasion], members[hit]
             starts = self._rng.uniform(0.0, self._length, len(hit))[occasion] + bursts.delays[original]
-            lengths = evidence.repair_seconds[bursts.failures[original]]
-            unfinished = evidence.failures.ends[bursts.failures[original]] > evidence.now
+            lengths, unfinished = bursts.repair_seconds[original], ~bursts.repaired[original]
             lengths[unfinished] = self._repair_lengths(member[unfinished], lengths[unfinished])
             yield _Outages(future, member, starts, starts + lengths * self._slowness[future, member])
 

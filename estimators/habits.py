@@ -1,17 +1,24 @@
 """How a platform's failures depart from independent, steady, exponential ones."""
 
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 
 from .bursts import Bursts, find_bursts
 from .drift import Drift, learn_drift
-from .evidence import Indices
-from .intervals import Floats
+from .evidence import Evidence, Indices
+from .exposure import Exposure
+from .intervals import Floats, Intervals
 from .rates import Estimates
 from .relapses import Relapses, learn_relapses
 from .repair_law import RepairLaw, learn_repair_law
 from .surges import Rises
+
+# More failures than this tell no more of a fleet's habits. The second keeps a storm from being all there is.
+_ENOUGH_FAILURES, _ENOUGH_FOR_EACH_MEMBER = 20_000, 10
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -28,10 +35,10 @@ class Habits:
 
 
 def learn_habits(estimates: Estimates, class_rises: Rises) -> Habits:
-    evidence, groups = estimates.evidence, estimates.groups
-    failures = evidence.failures
+    groups = estimates.groups
     fleets = np.minimum(groups.of, len(estimates.classes.names))
-    bursts = find_bursts(evidence, fleets)
+    evidence = _latest_evidence(estimates, fleets)
+    failures, bursts = evidence.failures, find_bursts(evidence, fleets)
     calm = np.ones(len(failures.starts), bool)
     calm[bursts.failures] = False
     weights, owners = evidence.weights(failures.starts), failures.owners()
@@ -48,7 +55,32 @@ def learn_habits(estimates: Estimates, class_rises: Rises) -> Habits:
         bursts,
         1 - in_bursts / (groups.sums(failures.sums(weights)) + groups.weights),
         repairs,
-        learn_relapses(estimates, calm),
-        learn_drift(estimates, calm),
+        learn_relapses(estimates, evidence, calm),
+        learn_drift(estimates, evidence, calm),
         class_rises,
     )
+
+
+def _latest_evidence(estimates: Estimates, fleets: Indices) -> Evidence:
+    """Leave out the past of each fleet that has failed more than enough since."""
+    tally, exposures = estimates.tally, list(estimates.tally.exposures)
+    enough = np.maximum(_ENOUGH_FAILURES, _ENOUGH_FOR_EACH_MEMBER * np.bincount(fleets))
+    for fleet in np.flatnonzero(np.bincount(fleets, estimates.components.failures) > enough).tolist():
+        members = np.flatnonzero(fleets == fleet).tolist()
+        starts = np.concatenate([exposures[member].failures.starts for member in members])
+        starts.partition(-enough[fleet])
+        later = _since(float(starts[-enough[fleet]]), [exposures[member] for member in members])
+        for member, exposure in zip(members, later, strict=True):
+            exposures[member] = exposure
+    return Evidence(exposures, tally.now, tally.half_life)
+
+
+def _since(time: float, exposures: Sequence[Exposure]) -> Iterator[Exposure]:
+    def later(outages: Intervals) -> Intervals:
+        return outages.select(slice(bisect_left(outages.starts, time), None)) if outages else outages
+
+    shared = {id(each.watched): each.watched for each in exposures}
+    watches = {key: watched.clip(time, inf) for key, watched in shared.items()}
+    for each in exposures:
+        outages = map(later, (each.failures, each.repairing, each.residual))
+        yield Exposure(watches[id(each.watched)], each.down.clip(time, inf), *outages)

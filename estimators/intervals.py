@@ -1,5 +1,6 @@
 """Sets of time, as sorted disjoint intervals."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from math import inf
@@ -96,7 +97,8 @@ class Intervals:
             return NEVER
         if start < self.starts[0] and self.ends[-1] < end:
             return self
-        inside = slice(self.ends.searchsorted(start, "right"), self.starts.searchsorted(end))
+        # Unlike `searchsorted`, bisect keeps the interpreter, which is slow to get back from a busy thread.
+        inside = slice(bisect_right(self.ends, start), bisect_left(self.starts, end))
         return Intervals(np.maximum(self.starts[inside], start), np.minimum(self.ends[inside], end))
 
     def as_known_at(self, time: float) -> "Intervals":

@@ -88,7 +88,7 @@ class FaultLog:
             np.concatenate((self._settled.ends, swept.outages.ends)),
         )
         self._settled_until = max(self._settled_until, swept.clear_at)
-        self._settled = outages.select(slice(outages.ends.searchsorted(self._settled_until, "right")))
+        self._settled = outages.select(slice(bisect_right(outages.ends, self._settled_until)))
         return outages, {self._names[fault]: since for fault, since in swept.open.items()}
 
     def compact(self, before: float) -> bool:

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from .evidence import Evidence, gather
 from .exposure import Exposure
 from .intervals import Floats
 from .pooling import Groups, Sample, mean_time, pool, spread_of_counts
 from .posterior import Posterior
 from .repair_spread import repair_spread
+from .tally import Tally
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,7 +73,7 @@ class Estimates:
     components: Table
     """In the order of the members."""
     classes: Table
-    evidence: Evidence
+    tally: Tally
     groups: Groups
     failing: Posterior
     """Of the time to failure."""
@@ -91,44 +91,40 @@ class Estimates:
 
 
 def estimate(
-    members: Sequence[Member], classes: Mapping[str, Prior], now: float, half_life: float | None
+    members: Sequence[Member],
+    classes: Mapping[str, Prior],
+    now: float,
+    half_life: float | None,
+    earlier: Estimates | None = None,
 ) -> Estimates:
-    """Estimate every component and class from what was seen up to `now`, in time linear in the outages."""
-    evidence = gather([member.exposure for member in members], now, half_life)
+    """Estimate every component and class from what was seen up to `now`. `earlier` only saves work."""
+    tally = Tally.of([member.exposure for member in members], now, half_life, earlier and earlier.tally)
     groups, priors = _group(members, classes)
     group_mtbf, group_mttr = _beliefs(priors)
     own_mtbf, own_mttr = _beliefs([member.prior for member in members])
-    failures = evidence.failures
+    seen = tally.sums()
+    uptime, residual = seen.faded_uptime, seen.residual
 
-    weights = evidence.weights(failures.starts)
-    uptime = evidence.up.seconds(now, half_life)
-    lives = Sample(own_mtbf, failures.sums(weights), uptime, _differs(own_mtbf, group_mtbf[groups.of]))
+    lives = Sample(own_mtbf, seen.begun, uptime, _differs(own_mtbf, group_mtbf[groups.of]))
     # A faded count varies less than a plain count of the same size.
-    noise = (1 + groups.sums(failures.sums(weights * weights))) / (1 + groups.sums(lives.events))
+    noise = (1 + groups.sums(seen.begun_squared)) / (1 + groups.sums(lives.events))
     failing = pool(lives, groups, spread_of_counts(lives, groups, noise), noise, lognormal=False)
 
-    weights = evidence.weights(failures.ends)
-    repairs = Sample(
-        own_mttr,
-        failures.sums(weights * evidence.repaired),
-        failures.sums(weights * evidence.repair_seconds),
-        _differs(own_mttr, group_mttr[groups.of]),
-    )
-    spread, variation = repair_spread(evidence, weights, repairs, groups)
+    repairs = Sample(own_mttr, seen.repaired, seen.repair_seconds, _differs(own_mttr, group_mttr[groups.of]))
+    spread, variation = repair_spread(seen, repairs, groups)
     repairing = pool(repairs, groups, spread, noise * variation, lognormal=True)
 
     mtbf = mean_time(group_mtbf, groups.weights, groups.sums(lives.events), groups.sums(uptime))
     mttr = mean_time(group_mttr, groups.weights, groups.sums(repairs.events), groups.sums(repairs.seconds))
     # Residual downtime for each second up. The belief is that there is none, and the class comes next.
-    residual = evidence.residual.seconds(now, half_life)
     shared = groups.sums(residual) / (groups.sums(uptime) + groups.weights * mtbf)
     own = shared[groups.of] + (residual - shared[groups.of] * uptime) / (uptime + failing.means)
 
     components = Table(
         [member.name for member in members],
-        failures.counts.astype(np.int64),
-        failures.sums(evidence.repair_seconds) + evidence.residual.seconds(now),
-        uptime if half_life is None else evidence.up.seconds(now),
+        seen.failures.astype(np.int64),
+        seen.downtime,
+        seen.uptime,
         with_residual(failing.means, repairing.means, own),
         failing.errors,
         repairing.errors,
@@ -136,14 +132,14 @@ def estimate(
     named = np.arange(len(classes))
     pooled = Table(
         list(classes),
-        groups.sums(components.failures.astype(float))[named].astype(np.int64),
+        groups.sums(seen.failures)[named].astype(np.int64),
         groups.sums(components.downtime)[named],
         groups.sums(components.uptime)[named],
         with_residual(mtbf, mttr, shared).take(named),
         failing.pooled_errors,
         repairing.pooled_errors,
     )
-    return Estimates(components, pooled, evidence, groups, failing, repairing, own)
+    return Estimates(components, pooled, tally, groups, failing, repairing, own)
 
 
 def with_residual(mtbf: Floats, mttr: Floats, residual: Floats) -> Rates:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .evidence import Indices
+from .evidence import Evidence, Indices
 from .grid import Grid
 from .intervals import Floats
 from .rates import Estimates
@@ -35,10 +35,9 @@ class Relapses:
         return chosen, rng.uniform(np.maximum(_EDGES[above - 1], survived[chosen]), _EDGES[above])
 
 
-def learn_relapses(estimates: Estimates, calm: NDArray[np.bool_]) -> Relapses:
+def learn_relapses(estimates: Estimates, evidence: Evidence, calm: NDArray[np.bool_]) -> Relapses:
     """Compare failures at each delay after a repair with those expected. `calm` ones are in no burst."""
-    evidence, groups = estimates.evidence, estimates.groups
-    failures, owners = evidence.failures, evidence.failures.owners()
+    failures, owners, groups = evidence.failures, evidence.failures.owners(), estimates.groups
     followed = np.roll(owners, -1) == owners
     followed[-1:] = False
     held = np.where(followed, np.roll(failures.starts, -1), evidence.now) - failures.ends

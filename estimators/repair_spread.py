@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .evidence import Evidence
 from .intervals import Floats
 from .pooling import Groups, Sample, learn_spread
+from .tally import Sums
 
 # Until repairs show otherwise they are taken to vary somewhat more than exponential ones, as real ones do.
 _BELIEVED_VARIATION, _BELIEF_WEIGHT = 1.25, 4.0
@@ -14,23 +14,18 @@ _MOST_HIDDEN_VARIATION = 4.0
 _TINY = 1e-100
 
 
-def repair_spread(
-    evidence: Evidence, weights: Floats, sample: Sample, groups: Groups
-) -> tuple[Floats, Floats]:
+def repair_spread(sums: Sums, sample: Sample, groups: Groups) -> tuple[Floats, Floats]:
     """Return for each group the variance of its members' factors, and the squared CV of a member's repairs.
 
     Members are compared on the logarithms of their repair times, which one very long repair cannot sway.
     """
-    sums = evidence.failures.sums
-    seconds = np.maximum(evidence.repair_seconds, 1.0)
-    logs = np.log(seconds)
-    counts = sums(weights)
+    counts = sums.ended
     means, second, third = (
-        each / np.maximum(counts, _TINY) for each in _power_sums(evidence, weights, logs, 3)
+        each / np.maximum(counts, _TINY) for each in (sums.log_lengths, sums.squared_logs, sums.cubed_logs)
     )
     variances = np.maximum(second - means**2, 0.0)
     third -= means * (3 * variances + means**2)
-    effective = counts**2 / np.maximum(sums(weights * weights), _TINY)
+    effective = counts**2 / np.maximum(sums.ended_squared, _TINY)
 
     freedom = counts * (1 - 1 / np.maximum(effective, 1.0))
     within = _blend(groups.sums(counts * variances), groups.sums(freedom), _EXPONENTIAL_LOG_VARIANCE)
@@ -47,7 +42,7 @@ def repair_spread(
     left -= _mean(groups, counts, left)
     log_variance = groups.sums(counts * (variances + left**2)) / total
     log_third = groups.sums(counts * (third + left * (3 * variances + left**2))) / total
-    plain, squared = _power_sums(evidence, weights, seconds, 2)
+    plain, squared = sums.repair_lengths, sums.squared_lengths
     seen = (
         total * groups.sums(squared / typical**2) / np.maximum(groups.sums(plain / typical) ** 2, _TINY) - 1
     )
@@ -68,14 +63,6 @@ def _with_unseen_tail(seen: Floats, log_variance: Floats, log_third: Floats) -> 
         skewness, (_EXPONENTIAL_LOG_SKEWNESS, 0.0), (np.log(2) / _EXPONENTIAL_LOG_VARIANCE, 1.0)
     )
     return np.clip(np.expm1(share * log_variance), seen, _MOST_HIDDEN_VARIATION * seen)
-
-
-def _power_sums(evidence: Evidence, weights: Floats, values: Floats, highest: int) -> list[Floats]:
-    terms, sums = weights.copy(), []
-    for _ in range(highest):
-        terms *= values
-        sums.append(evidence.failures.sums(terms))
-    return sums
 
 
 def _mean(groups: Groups, weights: Floats, values: Floats) -> Floats:

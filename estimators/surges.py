@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betainc
 
-from .evidence import Indices, Spans
+from .evidence import Evidence, Indices, Spans, in_parts
 from .grid import Grid, uptime_by_age
 from .intervals import Floats
 from .rates import Estimates
@@ -88,7 +88,7 @@ def find_surges(estimates: Estimates) -> Surges:
         by_group(own.first_ages, np.maximum),
         by_group(own.last_ages, np.minimum, np.inf),
     )
-    weights, now = groups.weights[:, None], estimates.evidence.now
+    weights, now = groups.weights[:, None], estimates.tally.now
     # A member is believed to be like the rest of its class, as firmly as if it had failed once.
     shape, time = _earlier_rate(
         weights[groups.of],
@@ -103,17 +103,28 @@ def find_surges(estimates: Estimates) -> Surges:
 
 
 def _windows(estimates: Estimates) -> _Windows:
-    evidence, table, believed = estimates.evidence, estimates.components, estimates.failing.believed[:, None]
-    failures, now, count = evidence.failures, evidence.now, len(table.names)
-    recent = np.flatnonzero(failures.starts > now - _WINDOWS[-1])
-    counts = Grid.over(_AGES, failures.owners()[recent], now - failures.starts[recent], count).counts()
-    counts = counts.cumsum(axis=1)
-    uptime = uptime_by_age(evidence.up, np.arange(count), count, now, _AGES).cumsum(axis=1)
+    tally, table, believed = estimates.tally, estimates.components, estimates.failing.believed[:, None]
+    parts = map(_recent, in_parts(tally.exposures, tally.now, tally.half_life))
+    counts, uptime, first_ages, last_ages = map(np.concatenate, zip(*parts, strict=True))
     return _Windows(
         counts,
         uptime / believed,
         table.failures[:, None].astype(float) - counts,
         np.maximum(table.uptime[:, None] - uptime, 0.0) / believed,
+        first_ages,
+        last_ages,
+    )
+
+
+def _recent(evidence: Evidence) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the failures, the uptime and the first failure's age in each window, and the last one's age."""
+    failures, now, count = evidence.failures, evidence.now, len(evidence.exposures)
+    recent = np.flatnonzero(failures.starts > now - _WINDOWS[-1])
+    counts = Grid.over(_AGES, failures.owners()[recent], now - failures.starts[recent], count).counts()
+    counts = counts.cumsum(axis=1)
+    return (
+        counts,
+        uptime_by_age(evidence, np.arange(count), count, _AGES).cumsum(axis=1),
         np.where(counts > 0, _age_of_nth_last(failures, counts.astype(np.intp), now), 0.0),
         _age_of_nth_last(failures, (failures.counts > 0).astype(np.intp)[:, None], now),
     )

@@ -15,7 +15,7 @@ from ..clock import SteadyClock
 from ..engine.daemon import Daemon, ReloadError
 from ..engine.pipeline import Pipeline
 from ..engine.platform import Platform, Shard
-from ..engine.scheduling import collect_rarely
+from ..engine.scheduling import collect_rarely, share_one_heap
 from ..intake.batch import Position
 from ..intake.source import Source
 from ..logs import LogFormat, configure_logging
@@ -54,6 +54,7 @@ def run(
     configure_logging(log_format, log_level)
     share = _parse_shard(shard)
     collect_rarely()
+    share_one_heap()
     platform = Platform(load_config(config_path), share)
     read_token(platform.config)
     with closing(Store.open(state)) as store, listen_on(listen) as listener:

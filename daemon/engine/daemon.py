@@ -5,6 +5,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterable
+from concurrent.futures import Future
 
 from prometheus_client import CollectorRegistry, Histogram
 
@@ -13,7 +14,7 @@ from ..intake.batch import Position
 from ..intake.source import Source, SourceStatus
 from .pipeline import Pipeline
 from .platform import Platform
-from .scheduling import Pace
+from .scheduling import Pace, Turns
 from .snapshot import Snapshot
 from .workers import FiguresWorker, OutlookWorker
 from .writer import Writer
@@ -25,6 +26,7 @@ MakeSource = Callable[[Config, Iterable[Position]], Source | None]
 NO_SOURCE = SourceStatus(caught_up=True, reachable=True)
 POLL = 0.02
 SHORTEST_PASS_SPACING = 0.2
+OUTLOOK_TURN = 0.15
 STOP_PATIENCE = 5.0
 FULL_COLLECTION_EVERY = 600.0
 
@@ -48,6 +50,7 @@ class Daemon:
             registry=self.registry,
         )
         self._figures_worker = FiguresWorker(self._time, self.writer.right_of_way.give)
+        self._turns = Turns()
         self.reload_error = ""
         self.loaded_at = pipeline.now()
         self.stopping = threading.Event()
@@ -136,9 +139,11 @@ class Daemon:
         worker, pace, rest = self._figures_worker, Pace(share=0.5, burst=5), 0.0
         while not self.stopping.wait(rest):
             rest = POLL
-            if not self.writer.is_reading_backlog and worker.is_due(snapshot := self.snapshot):
-                began = time.monotonic()
-                self.writer.post_assessment(worker.run_pass(snapshot)).result()
+            if not self.writer.is_reading_backlog and worker.is_due(self.snapshot):
+                with self._turns.take():
+                    began = time.monotonic()
+                    posted = self.writer.post_assessment(worker.run_pass(self.snapshot))
+                posted.result()
                 worked = time.monotonic() - began
                 rest = max(
                     0.0 if worker.is_behind else pace.rest_after(worked), SHORTEST_PASS_SPACING - worked
@@ -147,9 +152,20 @@ class Daemon:
     def _refresh_outlooks(self) -> None:
         worker, pace, rest = OutlookWorker(self._time), Pace(share=0.2, burst=2), 0.0
         while not self.stopping.wait(rest):
-            self.writer.right_of_way.give()
-            rest, snapshot, began = 5 * POLL, self.snapshot, time.monotonic()
-            if snapshot.ready and (result := worker.next(snapshot)):
-                self.writer.post_outlook(snapshot.platform, *result).result()
+            with self._turns.take():
+                began = time.monotonic()
+                posted = self._post_outlooks(worker, until=began + OUTLOOK_TURN)
                 worked = time.monotonic() - began
+            rest = 5 * POLL
+            if posted:
+                posted.result()
                 rest = pace.rest_after(worked) + (4 * worked if self._figures_worker.is_behind else 0.0)
+
+    def _post_outlooks(self, worker: OutlookWorker, until: float) -> Future[None] | None:
+        posted = None
+        while time.monotonic() < until:
+            self.writer.right_of_way.give()
+            if not ((snapshot := self.snapshot).ready and (result := worker.next(snapshot))):
+                break
+            posted = self.writer.post_outlook(snapshot.platform, *result)
+        return posted

@@ -5,33 +5,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import inf
 
+import numpy as np
+
 from ...estimators.downtime import NO_DOWNTIME, Downtime
 from ...estimators.intervals import Intervals
 from ...models.errors import ModelTooLargeError
 from ..logs import Throttle
-from ..outlook.surge import surge
 from ..services.binding import Prediction, Timeline
 from ..sla.account import Account, account
-from .history import changes
+from .history import changes, replaced
 from .knowledge import Knowledge
+from .shifts import Shift, ShiftFinder
 
 log = logging.getLogger(__name__)
-
-SHIFT_KEPT_FOR_EACH_SERVICE = 0.04
-LOAD_BASELINE_AGE = 3600.0
-# Load moves all day. Below this unavailability, or this share of what the SLA allows, nobody need hear of it.
-NOTABLE_UNAVAILABILITY = 1e-7
-NOTABLE_SHARE = 0.01
-
-
-@dataclass(frozen=True, slots=True)
-class Shift:
-    """The unavailability before and after a recent change in failure rates or load."""
-
-    before: float
-    after: float
-    cause: str
-    since: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,8 +70,10 @@ class Assessor:
 
     def __init__(self) -> None:
         self._timeline = Timeline()
+        self._last_changes = np.empty(0)
+        """For each configured component, when it last failed or was repaired."""
         self._pasts: dict[str, _Past] = {}
-        self._shifts: dict[str, tuple[Shift | None, float]] = {}
+        self.shifts = ShiftFinder()
         self._failure_log = Throttle(period=300)
 
     def notice(self, knowledge: Knowledge) -> set[str]:
@@ -94,11 +82,20 @@ class Assessor:
         touched = (
             knowledge.platform.services_touched(*changes(self._timeline, timeline)) if self._pasts else {}
         )
+        self._note_last_changes(knowledge.platform.positions, timeline)
         self._timeline = timeline
         for service, time in touched.items():
             if past := self._pasts.get(service):
                 past.valid_until, past.last_event = min(past.valid_until, time), None
         return set(touched)
+
+    def _note_last_changes(self, positions: Mapping[str, int], timeline: Timeline) -> None:
+        if not len(self._last_changes):
+            self._last_changes = np.full(len(positions), -inf)
+        for name in positions.keys() & replaced(self._timeline.outages, timeline.outages):
+            outages = timeline.outages[name]
+            edges = outages.ends if outages.open_since is None else outages.starts
+            self._last_changes[positions[name]] = edges[-1] if outages else -inf
 
     def assess(self, knowledge: Knowledge, service: str) -> Figures:
         """Never raises: one service that cannot be evaluated must leave the others running."""
@@ -109,22 +106,16 @@ class Assessor:
                 knowledge.rates(service), knowledge.situation
             )
             figures = replace(figures, prediction=prediction)
-            return replace(figures, shift=self._shift(knowledge, service, figures))
+            shift = self.shifts.find(
+                knowledge, service, prediction.unavailability, figures.account, figures.changed_at
+            )
+            return replace(figures, shift=shift)
         except ModelTooLargeError as error:
             return replace(figures, error=str(error))
         except Exception as error:
             if self._failure_log.allow(service) is not None:
                 log.exception("cannot evaluate a service", extra={"service_id": service})
             return replace(figures, error=f"internal error: {error!r}")
-
-    def _shift(self, knowledge: Knowledge, service: str, figures: Figures) -> Shift | None:
-        """A shift costs two more evaluations, so a large platform keeps one for a while."""
-        shift, time = self._shifts.get(service, (None, -inf))
-        if shift is None or knowledge.now - time >= SHIFT_KEPT_FOR_EACH_SERVICE * len(
-            knowledge.platform.bindings
-        ):
-            self._shifts[service] = (shift := _find_shift(knowledge, service, figures)), knowledge.now
-        return shift
 
     def _observe(self, knowledge: Knowledge, service: str) -> Figures:
         now, observed = knowledge.now, knowledge.observed_for(service)
@@ -136,7 +127,7 @@ class Assessor:
         past.start, past.valid_until = start, now
         changed_at = now
         if past.last_event is None:
-            changed_at = past.last_event = min(now, _last_event(knowledge, service, start))
+            changed_at = past.last_event = min(now, self._last_event(knowledge, service, start))
         sla, so_far = knowledge.config.services[service].sla, observed.clip(-inf, now)
         return Figures(
             time=now,
@@ -149,29 +140,7 @@ class Assessor:
             account=account(sla, knowledge.config.timezone, past.downtime, observed, now) if sla else None,
         )
 
-
-def _last_event(knowledge: Knowledge, service: str, otherwise: float) -> float:
-    if knowledge.platform.bindings[service].load_streams and knowledge.history.timeline.loads:
-        return knowledge.history.newest or otherwise
-    return max(otherwise, float(knowledge.last_changes[knowledge.platform.member_positions[service]].max()))
-
-
-def _find_shift(knowledge: Knowledge, service: str, figures: Figures) -> Shift | None:
-    point = figures.prediction.unavailability if figures.prediction else 0.0
-    binding, situation = knowledge.platform.bindings[service], knowledge.situation
-    if found := surge(knowledge, service):
-        before, after = (
-            binding.predict(each, situation).unavailability for each in (found.before, found.recent)
-        )
-        return Shift(before, after, found.cause, found.since)
-    loads = situation.timeline.loads
-    streams = loads.keys() & binding.load_streams.values()
-    notable = (
-        NOTABLE_SHARE * figures.account.allowed_unavailability if figures.account else NOTABLE_UNAVAILABILITY
-    )
-    if not streams or point < notable:
-        return None
-    earlier = {stream: loads[stream].as_known_at(knowledge.now - LOAD_BASELINE_AGE) for stream in streams}
-    baseline = replace(situation, timeline=replace(situation.timeline, loads=earlier))
-    before = binding.predict(knowledge.rates(service), baseline).unavailability
-    return Shift(before, point, "load or service time has risen in the last hour", figures.changed_at)
+    def _last_event(self, knowledge: Knowledge, service: str, otherwise: float) -> float:
+        if knowledge.platform.bindings[service].load_streams and knowledge.history.timeline.loads:
+            return knowledge.history.newest or otherwise
+        return max(otherwise, float(self._last_changes[knowledge.platform.member_positions[service]].max()))

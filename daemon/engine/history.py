@@ -3,7 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain, compress, repeat
 from math import inf
+from operator import is_not
 from typing import TypeVar
 
 from ...config.schema import Config
@@ -120,6 +122,14 @@ def changes(before: Timeline, after: Timeline) -> tuple[dict[str, float], dict[s
     return components, _differences(before.loads, after.loads, NO_LOAD, LoadHistory.first_difference)
 
 
+def replaced(before: Mapping[str, T], after: Mapping[str, T]) -> list[str]:
+    """Return the names that have a new value. This runs over every component for each batch of events."""
+    names = list(after)
+    in_step = names[: len(before)] == list(before)
+    earlier = chain(before.values(), repeat(None)) if in_step else map(before.get, names)
+    return list(compress(names, map(is_not, after.values(), earlier)))
+
+
 def _takeovers_differ_from(before: Sequence[tuple[float, str]], after: Sequence[tuple[float, str]]) -> float:
     # A first takeover shows that the recovery before it had not ended when it was assumed to.
     return min({*before} ^ {*after}, default=(inf,))[0] if before[:1] == after[:1] else -inf
@@ -130,6 +140,7 @@ def _differences(
 ) -> dict[str, float]:
     if before is after:
         return {}
-    replaced = [name for name, value in after.items() if before.get(name) is not value]
-    times = {name: first_difference(before.get(name, nothing), after[name]) for name in replaced}
+    times = {
+        name: first_difference(before.get(name, nothing), after[name]) for name in replaced(before, after)
+    }
     return {name: time for name, time in times.items() if time < inf}

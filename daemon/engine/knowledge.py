@@ -9,7 +9,7 @@ import numpy as np
 
 from ...config.schema import Config
 from ...estimators.downtime import Downtime
-from ...estimators.intervals import Floats, Intervals, union
+from ...estimators.intervals import Intervals, union
 from ...estimators.rates import Estimates, Member, Rates, estimate
 from ..services.binding import Situation
 from .history import History
@@ -43,17 +43,6 @@ class Knowledge:
     def silent_since(self) -> float | None:
         """Set while the feed is silent, when the present state is unknown."""
         return self.history.silent_since(self.config, self.now)
-
-    @cached_property
-    def last_changes(self) -> Floats:
-        """For each configured component, when it last failed or was repaired."""
-        times, positions = np.full(len(self.platform.positions), -inf), self.platform.positions
-        for name, outages in self.history.timeline.outages.items():
-            if name in positions and len(outages.ends):
-                times[positions[name]] = (
-                    outages.starts if name in self.history.open_faults else outages.ends
-                )[-1]
-        return times
 
     def rates(self, service: str) -> Rates:
         """Return the point estimates of the service's components, in its binding's order."""
@@ -129,7 +118,7 @@ def learn(platform: Platform, history: History, now: float, previous: Knowledge 
         members = [exposer.member(name) for name in component_names(config, history)]
     classes = {name: prior_of(config.class_belief(name)) for name in config.classes}
     situation = Situation(now, history.timeline, platform.taken_down_by(history.open_faults))
-    estimates = estimate(members, classes, now, config.estimation.half_life)
+    estimates = estimate(members, classes, now, config.estimation.half_life, previous and previous.estimates)
     return Knowledge(platform, history, situation, observed, maintenance, members, estimates)
 
 

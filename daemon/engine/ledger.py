@@ -44,12 +44,12 @@ class Ledger:
     def __init__(self, store: Store) -> None:
         """Load the last checkpoint, and replay the journal under the `silence_after` of its time."""
         self._silence: _SilenceRule | None = store.value("silence", _SilenceRule, None)
-        self.logs = {name: FaultLog.from_bytes(data) for name, data in store.records("faults").items()}
+        self.logs = {name: FaultLog.from_bytes(data) for name, data in store.records("faults")}
         self.journal_length = 0
-        self._loads = {name: LoadHistory.from_bytes(data) for name, data in store.records("load").items()}
+        self._loads = {name: LoadHistory.from_bytes(data) for name, data in store.records("load")}
         self._takeovers: dict[str, Sequence[tuple[float, str]]] = {
             name: msgspec.msgpack.decode(data, type=list[tuple[float, str]])
-            for name, data in store.records("takeovers").items()
+            for name, data in store.records("takeovers")
         }
         self.heard = Intervals(*np.frombuffer(store.value("heard", bytes, b""), "<f8").reshape(2, -1))
         self._notices: set[Maintenance | Gap] = store.value("notices", set[Maintenance | Gap], set())

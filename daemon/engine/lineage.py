@@ -24,7 +24,7 @@ class Lineage:
 
 def read_lineage(store: Store) -> Lineage:
     eras = defaultdict(list)
-    for until, data in sorted((float(until), data) for until, data in store.records("era").items()):
+    for until, data in sorted((float(until), data) for until, data in store.records("era")):
         for service, topology in msgspec.msgpack.decode(data, type=dict[str, str]).items():
             eras[service].append(Era(service, until, topology))
     absent = {name: Intervals.of(pairs) for name, pairs in store.value("absent", _Absences, {}).items()}
@@ -56,7 +56,7 @@ def record_configuration(store: Store, config: Config, now: float) -> None:
         absent[name] = earlier if name in adopted else [*earlier, (min(left, now), now)]
     with store.transaction():
         # Of two changes at one instant, the first holds the form that the past had.
-        if ended and repr(now) not in store.records("era"):
+        if ended and repr(now) not in dict(store.records("era")):
             store.put("era", repr(now), msgspec.msgpack.encode(ended))
         store.put_value("absent", absent)
         store.put_value("topology", topology)

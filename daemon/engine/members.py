@@ -1,6 +1,7 @@
 """Each component as the estimator sees it: when it was observed, in maintenance, or cut off."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from math import inf
 
@@ -11,7 +12,7 @@ from ...estimators.intervals import NEVER, Intervals, union
 from ...estimators.rates import Member, Prior
 from ...models.dependencies import with_dependencies
 from ..sla.maintenance import maintenance_intervals
-from .history import History
+from .history import History, replaced
 from .platform import Platform
 
 
@@ -83,13 +84,19 @@ class Exposer:
         self, members: Sequence[Member], history: History, maintenance: Mapping[str, Intervals]
     ) -> list[Member]:
         """Reuse `members`, made from an earlier `history` and `maintenance`, where they still hold."""
-        before = history.timeline.outages
-        changed = [
-            name for name, each in self._history.timeline.outages.items() if before.get(name) is not each
-        ]
+        changed = replaced(history.timeline.outages, self._history.timeline.outages)
         changed += [name for name, each in self._maintenance.items() if maintenance.get(name) != each]
         stale = self._platform.taken_down_by(changed)
-        return [self.member(member.name) if member.name in stale else member for member in members]
+        return [self._renewed(member) if member.name in stale else member for member in members]
+
+    def _renewed(self, old: Member) -> Member:
+        new, watched = self.member(old.name), old.exposure.watched
+        # Its neighbours share the old object, and would each end up with a copy.
+        return (
+            replace(new, exposure=replace(new.exposure, watched=watched))
+            if new.exposure.watched == watched
+            else new
+        )
 
     def member(self, name: str) -> Member:
         config = self._config

@@ -1,15 +1,26 @@
 """How the threads share one interpreter."""
 
+import ctypes
 import gc
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 LONGEST_WAIT = 0.1
+LONGEST_TURN = 2.0
+_M_ARENA_MAX = -8
 
 
 def collect_rarely() -> None:
     """A full collection stops every thread for tenths of a second, so the daemon runs it on a timer."""
     gc.set_threshold(700, 10, 1_000_000_000)
+
+
+def share_one_heap() -> None:
+    """glibc gives each thread a heap of its own, where what one has freed is of no use to the others."""
+    with suppress(AttributeError, OSError):
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 class RightOfWay:
@@ -32,6 +43,27 @@ class RightOfWay:
         if self._holders:
             with self._changed:
                 self._changed.wait_for(lambda: not self._holders, LONGEST_WAIT)
+
+
+class Turns:
+    """Keeps background threads from running side by side, unless a turn goes on for too long.
+
+    NumPy gives up the interpreter in most calls. Beside a busy thread, it takes a millisecond to return.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._taken_at = threading.Lock(), 0.0
+
+    @contextmanager
+    def take(self) -> Iterator[None]:
+        alone = self._lock.acquire(timeout=max(0.0, self._taken_at + LONGEST_TURN - time.monotonic()))
+        if alone:
+            self._taken_at = time.monotonic()
+        try:
+            yield
+        finally:
+            if alone:
+                self._lock.release()
 
 
 class Pace:

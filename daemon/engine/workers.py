@@ -54,6 +54,8 @@ class FiguresWorker:
         self._timer("estimates", learned - began)
         # Learning a very large platform must not crowd out its services.
         deadline = learned + max(LONGEST_PASS, 5 * (learned - began))
+        # A surge in a class shifts every service at once, which must not hold back the point estimates.
+        self._assessor.shifts.seconds_allowed = (deadline - learned) / 5 if self.is_behind else inf
 
         figures, worked = {}, 0.0
         for service in sorted(self._assessed_at, key=lambda name: self._urgency(name, began)):
@@ -110,7 +112,7 @@ class OutlookWorker:
         """A first forecast from new estimates studies the whole platform, so a large one keeps them."""
         kept = self._knowledge
         failures, components = (
-            (len(kept.estimates.evidence.repair_seconds), len(kept.members)) if kept else (0, 0)
+            (kept.estimates.components.failures.sum(), len(kept.members)) if kept else (0, 0)
         )
         lifetime = KEPT_FOR_EACH_FAILURE * failures + KEPT_FOR_EACH_COMPONENT * components
         if not (kept and latest and kept.platform is latest.platform and latest.now - kept.now < lifetime):

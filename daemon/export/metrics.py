@@ -38,48 +38,31 @@ class PlatformMetrics:
     """Keeps the text of what changes slowly, so that a scrape has little left to do."""
 
     def __init__(self) -> None:
-        self._in_use = threading.Lock()
-        self._platform: Platform | None = None
-        self._figures: dict[str, tuple[ServiceView, Lines]] = {}
+        self._rendering = threading.Lock()
+        self._texts: _SlowTexts | None = None
         self._alert_labels: dict[tuple[str, ...], tuple[str, float]] = {}
-        self._components: _Components | None = None
 
     def prepare(self, snapshot: Snapshot) -> None:
-        with self._in_use:
-            self._prepare(snapshot)
+        """Write ahead what a scrape would have to. It takes no lock, so that no scrape waits for it."""
+        texts = self._texts_of(snapshot.platform)
+        for view in snapshot.services.values():
+            texts.figures(view)
+        texts.components(snapshot.knowledge, HELD_FOR_EACH_COMPONENT)
 
     def render(self, snapshot: Snapshot) -> str:
-        with self._in_use:
-            self._prepare(snapshot)
-            parts = [*self._services(snapshot), _firing(snapshot), self._alerts(snapshot)]
+        with self._rendering:
+            texts = self._texts_of(snapshot.platform)
+            parts = [*_services(snapshot, texts), _firing(snapshot), self._alerts(snapshot)]
             if snapshot.knowledge:
                 parts += _classes(snapshot, snapshot.knowledge)
-            if self._components:
-                parts += self._components.states(snapshot), self._components.estimates
+            if components := texts.components(snapshot.knowledge, 2 * HELD_FOR_EACH_COMPONENT):
+                parts += components.states(snapshot), components.estimates
             return "".join(parts)
 
-    def _prepare(self, snapshot: Snapshot) -> None:
-        settings, knowledge = snapshot.platform.config.metrics, snapshot.knowledge
-        if snapshot.platform is not self._platform:
-            self._platform, self._figures, self._components = snapshot.platform, {}, None
-        for name, view in snapshot.services.items():
-            known = self._figures.get(name)
-            if known is None or known[0].figures is not view.figures or known[0].outlook is not view.outlook:
-                self._figures[name] = view, figure_lines(view, settings.weak_points)
-        if (
-            knowledge
-            and knowledge.platform is snapshot.platform
-            and settings.components
-            and not (self._components and self._components.serves(knowledge))
-        ):
-            self._components = _Components(knowledge, settings.max_components)
-
-    def _services(self, snapshot: Snapshot) -> Iterator[str]:
-        families = defaultdict[Gauge, list[str]](list)
-        for name, view in snapshot.services.items():
-            for gauge, text in (*state_lines(view).items(), *self._figures[name][1].items()):
-                families[gauge].append(text)
-        return (gauge.family(lines) for gauge, lines in families.items())
+    def _texts_of(self, platform: Platform) -> "_SlowTexts":
+        if (texts := self._texts) is None or texts.platform is not platform:
+            texts = self._texts = _SlowTexts(platform)
+        return texts
 
     def _alerts(self, snapshot: Snapshot) -> str:
         """Each new summary is a new series, so one whose numbers alone have moved is held for a while."""
@@ -93,6 +76,26 @@ class PlatformMetrics:
             lines.append(ALERT_SINCE.line(labels, alert.since))
         self._alert_labels = shown
         return ALERT_SINCE.family(lines)
+
+
+class _SlowTexts:
+    def __init__(self, platform: Platform) -> None:
+        self.platform, self._settings = platform, platform.config.metrics
+        self._figures: dict[str, tuple[ServiceView, Lines]] = {}
+        self._components: _Components | None = None
+
+    def figures(self, view: ServiceView) -> Lines:
+        known = self._figures.get(view.name)
+        if known is None or known[0].figures is not view.figures or known[0].outlook is not view.outlook:
+            known = self._figures[view.name] = view, figure_lines(view, self._settings.weak_points)
+        return known[1]
+
+    def components(self, knowledge: Knowledge | None, held_for_each: float) -> "_Components | None":
+        if not (knowledge and knowledge.platform is self.platform and self._settings.components):
+            return self._components
+        if not (self._components and self._components.serves(knowledge, held_for_each)):
+            self._components = _Components(knowledge, self._settings.max_components)
+        return self._components
 
 
 class _Components:
@@ -110,14 +113,22 @@ class _Components:
             for gauge, values in ((COMPONENT_MTBF, rates.mtbf), (COMPONENT_MTTR, rates.mttr))
         ) + COMPONENTS_LEFT_OUT.family([f"{COMPONENTS_LEFT_OUT.name} {self._count - len(shown)}\n"])
 
-    def serves(self, knowledge: Knowledge) -> bool:
-        fresh = knowledge.now - self._time < HELD_FOR_EACH_COMPONENT * len(self._labels)
+    def serves(self, knowledge: Knowledge, held_for_each: float) -> bool:
+        fresh = knowledge.now - self._time < held_for_each * len(self._labels)
         return fresh and len(knowledge.members) == self._count
 
     def states(self, snapshot: Snapshot) -> str:
         down, name = snapshot.down, COMPONENT_UP.name
         lines = (f"{name}{{{own}}} {'0' if each in down else '1'}\n" for each, own in self._labels.items())
         return "" if snapshot.blind else COMPONENT_UP.family(lines)
+
+
+def _services(snapshot: Snapshot, texts: _SlowTexts) -> Iterator[str]:
+    families = defaultdict[Gauge, list[str]](list)
+    for view in snapshot.services.values():
+        for gauge, text in (*state_lines(view).items(), *texts.figures(view).items()):
+            families[gauge].append(text)
+    return (gauge.family(lines) for gauge, lines in families.items())
 
 
 def _firing(snapshot: Snapshot) -> str:

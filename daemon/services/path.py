@@ -8,7 +8,7 @@ import numpy as np
 
 from ...config.schema import Config, PathService
 from ...estimators.downtime import Downtime
-from ...estimators.intervals import Floats
+from ...estimators.intervals import Floats, Intervals
 from ...estimators.rates import Rates
 from ...models.path.charges import Charges
 from ...models.path.network import Demand, Network, islands
@@ -77,6 +77,13 @@ class PathBinding(Binding):
         if self._pinned:
             return self._pinned.downtime(timeline, start, end)
         return self._shared.any_route.downtime(self._demand, timeline, start, end)
+
+    def projected_downtime(
+        self, outages: Mapping[str, Intervals], situation: Situation, end: float
+    ) -> Downtime:
+        if self._pinned:
+            return super().projected_downtime(outages, situation, end)
+        return self._shared.any_route.projected_downtime(self._demand, outages, end)
 
     def predict(self, rates: Rates, situation: Situation) -> Prediction:
         best, route = self._best(rates), self._route(rates)

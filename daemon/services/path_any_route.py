@@ -1,7 +1,7 @@
 """State and downtime of the paths that take any route, worked out once for all that share a network."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -66,11 +66,13 @@ class AnyRoute:
         past = self._past(
             [timeline.outages.get(name, NEVER) for name in self._network.components], start, end
         )
-        failing = past.unserved[self._numbers[demand]]
-        changes = (failing ^ failing << 1).to_bytes(len(past.times) // 8 + 1, "little")
-        bits = np.unpackbits(np.frombuffer(changes, np.uint8), bitorder="little").view(bool)
-        times = past.times[np.flatnonzero(bits)]
-        return Downtime.whole(Intervals(times[::2], times[1::2])).clip(start, end)
+        return _downtime(past.times, past.unserved[self._numbers[demand]]).clip(start, end)
+
+    def projected_downtime(self, demand: Demand, outages: Mapping[str, Intervals], end: float) -> Downtime:
+        """Simulated outages are one service's own, so the work is neither shared nor remembered."""
+        pieces = _Pieces([outages.get(name, NEVER) for name in self._network.components], 0.0, end)
+        [failing] = unserved(self._network, [demand], len(pieces.times) - 1, pieces.down_in)
+        return _downtime(pieces.times, failing)
 
     def _try_each_failure(self, down: frozenset[str]) -> list[int]:
         """Scenario i has component i down as well. The one after the last is the present."""
@@ -124,6 +126,14 @@ class _Pieces:
                 begins.tobytes(), "little"
             )
         return down
+
+
+def _downtime(times: Floats, failing: int) -> Downtime:
+    """`failing` has a bit for each piece between two `times`."""
+    changes = (failing ^ failing << 1).to_bytes(len(times) // 8 + 1, "little")
+    bits = np.unpackbits(np.frombuffer(changes, np.uint8), bitorder="little").view(bool)
+    edges = times[np.flatnonzero(bits)]
+    return Downtime.whole(Intervals(edges[::2], edges[1::2]))
 
 
 def _set_bits(bits: int) -> Iterator[int]:

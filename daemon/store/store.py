@@ -100,9 +100,12 @@ class Store:
             places = ", ".join(["(?, ?, ?, ?)"] * len(rows))
             self._run(f"INSERT OR REPLACE INTO records VALUES {places}", *chain.from_iterable(rows))
 
-    def records(self, kind: str) -> dict[str, bytes]:
-        rows = self._run("SELECT name, data, checksum FROM records WHERE kind = ?", kind)
-        return {name: self._verified(data, checksum, f"{kind} of {name}") for name, data, checksum in rows}
+    def records(self, kind: str) -> Iterator[tuple[str, bytes]]:
+        """Yield each name and record. All at once, a long history would need twice its memory."""
+        with self._in_use:
+            rows = self._database.execute("SELECT name, data, checksum FROM records WHERE kind = ?", [kind])
+            for name, data, checksum in rows:
+                yield name, self._verified(data, checksum, f"{kind} of {name}")
 
     def put_value(self, name: str, value: object) -> None:
         self.put("value", name, msgspec.msgpack.encode(value))

@@ -12,7 +12,7 @@ from operator import and_, or_
 
 from .network import Demand, Network
 
-BITS_AT_ONCE = 2**28
+BITS_AT_ONCE = 2**25
 """Scenarios times components, which bounds the memory of one flood."""
 HUBS_TRIED = 8
 

@@ -86,3 +86,11 @@ def test_a_rate_that_stepped_up_months_ago_is_followed():
     added = {at: [(a + 550 * DAY, b + 550 * DAY) for a, b in each] for at, each in enumerate(later)}
     # The rate is now four times the first, and its mean over the whole history 1 + 3 * 150 / 700 times.
     assert habits_of(with_outages(calm(), added)).drift.level[0] == pytest.approx(4 / 1.643, rel=0.15)
+
+
+def test_a_class_with_very_many_failures_is_judged_by_its_latest():
+    # 70,000 failures in all, so the latest 20,000 begin near day 500.
+    storms = {node: [(day * DAY, day * DAY + 1) for day in (400, 600)] for node in range(100)}
+    trace = with_outages(steady(np.random.default_rng(0), 100, 700 * DAY, DAY, 1.0), storms)
+    bursts = habits_of(trace).bursts
+    assert bursts.rates[bursts.sizes == 100] == pytest.approx([1 / (200 * DAY)], rel=0.02)

@@ -126,6 +126,8 @@ def test_downtime_agrees_with_brute_force_and_with_its_parts(seed, pinned, monke
     whole = bound.binding.downtime(timeline, -5, SECONDS)
     expected = [not network.is_up(bound.situation(now, timeline).down, route) for now in range(SECONDS)]
     assert whole.outages.contains(np.arange(SECONDS)).tolist() == expected
+    projected = bound.binding.projected_downtime(timeline.outages, bound.situation(0, timeline), SECONDS)
+    assert projected.outages.contains(np.arange(SECONDS)).tolist() == expected
     assert pieces(Downtime.joined(parts)) == pieces(whole)
     assert pieces(bound.binding.downtime(timeline, 18, 64)) == pieces(parts[2])
 
