@@ -12,8 +12,10 @@ from operator import and_, or_
 
 from .network import Demand, Network
 
-BITS_AT_ONCE = 2**25
+BITS_AT_ONCE = 2**28
 """Scenarios times components, which bounds the memory of one flood."""
+SCENARIOS_AT_ONCE = 48_000
+"""A wider flood would take more memory, and save little time."""
 HUBS_TRIED = 8
 
 DownIn = Callable[[int, int], Sequence[int]]
@@ -23,7 +25,7 @@ DownIn = Callable[[int, int], Sequence[int]]
 def unserved(network: Network, demands: Sequence[Demand], scenarios: int, down_in: DownIn) -> list[int]:
     """Return, for each demand, the scenarios in which it has no route."""
     results = [0] * len(demands)
-    block = max(BITS_AT_ONCE // len(network.components), 1)
+    block = min(max(BITS_AT_ONCE // len(network.components), 1), SCENARIOS_AT_ONCE)
     for first in range(0, scenarios, block):
         width = min(block, scenarios - first)
         survivors = Survivors(network, down_in(first, width), width)
