@@ -17,7 +17,7 @@ from .measure import Row, duration, show
 from .process import Client, Process, running
 
 EVENTS_PER_SECOND = 100
-LOAD_SECONDS = 90
+LOAD_SECONDS = 300
 PROBED_CHAINS = range(400)
 
 
