@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from .evidence import Evidence
+from .evidence import Evidence, Indices, in_parts
 from .grid import Grid, uptime_by_age
 from .intervals import Floats
 from .rates import Estimates
@@ -45,13 +45,21 @@ def learn_drift(estimates: Estimates, evidence: Evidence, calm: NDArray[np.bool_
     weeks = Grid.over(_AGES, rows[owners], evidence.now - failures.starts[chosen], len(busy))
 
     drift = Drift(np.ones(count), np.zeros(count), np.full(count, _BELIEVED_REPAIR_VARIANCE))
-    uptime = uptime_by_age(evidence, rows, len(busy), _AGES)
+    uptime = _weekly_uptime(evidence, rows, len(busy))
     kept = 1.0 if evidence.half_life is None else 0.5 ** (_WEEK / evidence.half_life)
     drift.level[busy], drift.rate_variance[busy] = _rate_drift(weeks.counts()[:, ::-1], uptime[:, ::-1], kept)
     logs = np.log(np.maximum(evidence.repair_seconds[chosen], 1.0) / estimates.repairing.means[owners])
     sums = (weeks.counts(logs**power).reshape(-1, _WEEKS // _MONTH, _MONTH).sum(axis=2) for power in range(3))
     drift.repair_variance[busy] = _repair_drift(*sums)
     return drift
+
+
+def _weekly_uptime(evidence: Evidence, rows: Indices, row_count: int) -> Floats:
+    uptime = np.zeros((row_count, _WEEKS))
+    for part in in_parts(evidence.exposures, evidence.now, evidence.half_life):
+        own, rows = np.split(rows, [len(part.exposures)])
+        uptime += uptime_by_age(part.up, own, row_count, part.now, _AGES)
+    return uptime
 
 
 def _rate_drift(failures: Floats, uptime: Floats, kept: float) -> tuple[Floats, Floats]:

@@ -33,9 +33,7 @@ class Exposure:
         for outages in (self.failures, self.down, self.residual):
             if len(outages.ends) and outages.ends[-1] > time:
                 return False
-        if not len(ends := self.watched.ends):
-            return True
-        return bool((self.watched.starts if ends[-1] == inf else ends)[-1] <= time)
+        return self.watched.last_change <= time
 
 
 class Surroundings:

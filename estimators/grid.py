@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .evidence import Evidence, Indices, Spans, Uptime, in_parts
+from .evidence import Indices, Spans, Uptime
 from .intervals import Floats
 
 
@@ -30,16 +30,8 @@ class Grid:
         return passed + self.counts(self._within if weights is None else weights * self._within)
 
 
-def uptime_by_age(evidence: Evidence, rows: Indices, row_count: int, ages: Floats) -> Floats:
+def uptime_by_age(up: Uptime, rows: Indices, row_count: int, now: float, ages: Floats) -> Floats:
     """Return the uptime between each two `ages`. Each component has a row, or -1 for none."""
-    uptime = np.zeros((row_count, len(ages) - 1))
-    for part in in_parts(evidence.exposures, evidence.now, evidence.half_life):
-        own, rows = np.split(rows, [len(part.exposures)])
-        uptime += _uptime_by_age(part.up, own, row_count, part.now, ages)
-    return uptime
-
-
-def _uptime_by_age(up: Uptime, rows: Indices, row_count: int, now: float, ages: Floats) -> Floats:
     count, chosen = len(up.watches.counts), rows >= 0
     watched = seconds_by_age(up.watches, np.arange(count), count, now, ages)[up.watch_of[chosen]]
     totals = np.column_stack([np.bincount(rows[chosen], column, row_count) for column in watched.T])

@@ -80,6 +80,13 @@ class Intervals:
         """The start of the last interval, if that has no end yet."""
         return float(self.starts[-1]) if len(self.starts) and self.ends[-1] == inf else None
 
+    @property
+    def last_change(self) -> float:
+        """The last finite start or end, or minus infinity if there is none."""
+        if not len(self.starts):
+            return -inf
+        return float((self.starts if self.ends[-1] == inf else self.ends)[-1])
+
     def complement(self) -> "Intervals":
         lasting = self.starts < self.ends
         starts, ends = (

@@ -124,7 +124,7 @@ def _recent(evidence: Evidence) -> tuple[Floats, Floats, Floats, Floats]:
     counts = counts.cumsum(axis=1)
     return (
         counts,
-        uptime_by_age(evidence, np.arange(count), count, _AGES).cumsum(axis=1),
+        uptime_by_age(evidence.up, np.arange(count), count, now, _AGES).cumsum(axis=1),
         np.where(counts > 0, _age_of_nth_last(failures, counts.astype(np.intp), now), 0.0),
         _age_of_nth_last(failures, (failures.counts > 0).astype(np.intp)[:, None], now),
     )

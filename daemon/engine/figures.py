@@ -93,9 +93,7 @@ class Assessor:
         if not len(self._last_changes):
             self._last_changes = np.full(len(positions), -inf)
         for name in positions.keys() & replaced(self._timeline.outages, timeline.outages):
-            outages = timeline.outages[name]
-            edges = outages.ends if outages.open_since is None else outages.starts
-            self._last_changes[positions[name]] = edges[-1] if outages else -inf
+            self._last_changes[positions[name]] = timeline.outages[name].last_change
 
     def assess(self, knowledge: Knowledge, service: str) -> Figures:
         """Never raises: one service that cannot be evaluated must leave the others running."""

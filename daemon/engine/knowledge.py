@@ -44,6 +44,14 @@ class Knowledge:
         """Set while the feed is silent, when the present state is unknown."""
         return self.history.silent_since(self.config, self.now)
 
+    @cached_property
+    def failure_count(self) -> int:
+        return int(self.estimates.components.failures.sum())
+
+    def unless_older_than(self, lifetime: float, latest: "Knowledge") -> "Knowledge":
+        """Return `latest` once this is `lifetime` seconds behind it, or is of another platform."""
+        return self if self.platform is latest.platform and 0 <= latest.now - self.now < lifetime else latest
+
     def rates(self, service: str) -> Rates:
         """Return the point estimates of the service's components, in its binding's order."""
         return self.estimates.components.rates.take(self.platform.member_positions[service])

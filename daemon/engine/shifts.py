@@ -60,11 +60,9 @@ class ShiftFinder:
     def _to_search(self, latest: Knowledge) -> Knowledge:
         """A search of new estimates for surges reads every outage, so a long history keeps the old ones."""
         kept = self._searched or latest
-        if kept is not latest:
-            kept_for = kept.estimates.components.failures.sum() // FAILURES_FOR_EACH_SECOND_OF_KEEPING
-            kept = kept if 0 <= latest.now - kept.now < kept_for else latest
-        self._searched = kept
-        return kept
+        lifetime = kept.failure_count // FAILURES_FOR_EACH_SECOND_OF_KEEPING
+        self._searched = kept.unless_older_than(lifetime, latest)
+        return self._searched
 
 
 def _of_load(knowledge: Knowledge, service: str, point: float, changed_at: float) -> Shift | None:

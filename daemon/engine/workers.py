@@ -110,14 +110,13 @@ class OutlookWorker:
 
     def _knowledge_to_use(self, latest: Knowledge | None) -> Knowledge | None:
         """A first forecast from new estimates studies the whole platform, so a large one keeps them."""
-        kept = self._knowledge
-        failures, components = (
-            (kept.estimates.components.failures.sum(), len(kept.members)) if kept else (0, 0)
-        )
-        lifetime = KEPT_FOR_EACH_FAILURE * failures + KEPT_FOR_EACH_COMPONENT * components
-        if not (kept and latest and kept.platform is latest.platform and latest.now - kept.now < lifetime):
-            self._knowledge = latest
-        return self._knowledge
+        if latest and (kept := self._knowledge):
+            lifetime = KEPT_FOR_EACH_FAILURE * kept.failure_count + KEPT_FOR_EACH_COMPONENT * len(
+                kept.members
+            )
+            latest = kept.unless_older_than(lifetime, latest)
+        self._knowledge = latest
+        return latest
 
     def _due(self, snapshot: Snapshot, now: float) -> list[str]:
         """Return the most urgent last. Staleness only brings a turn forward, so that no service starves."""

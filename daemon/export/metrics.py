@@ -29,7 +29,7 @@ COMPONENT_MTTR = Gauge("availd_component_mttr_seconds", "The component's estimat
 COMPONENTS_LEFT_OUT = Gauge("availd_components_not_exported", "Components past metrics.max_components.")
 
 HELD_FOR_EACH_COMPONENT = 3e-4
-"""The text of 10,000 components' estimates is written anew every three seconds."""
+"""The text of 10,000 components' estimates is prepared every three seconds. A scrape accepts twice that."""
 SUMMARY_HELD = 120.0
 _NUMBER = re.compile(r" [<>]?\d[\d.,]*(?=[ %])")
 

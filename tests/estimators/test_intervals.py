@@ -91,3 +91,9 @@ def test_silences_are_the_long_pauses_however_the_times_arrive(batches, longest)
     assert {
         cell for a, b in silences(runs, 0, 100, longest) for cell in range(int(a), int(min(b, 100)))
     } == expected
+
+
+def test_the_last_change_is_the_last_finite_edge():
+    assert Intervals.of([(1, 2), (5, 8)]).last_change == 8
+    assert Intervals.of([(1, 2), (5, inf)]).last_change == 5
+    assert NEVER.last_change == Intervals.between(-inf, inf).last_change == -inf
