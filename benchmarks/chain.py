@@ -62,16 +62,17 @@ def compare(name: str) -> Iterator[Row]:
     their_whole = time.perf_counter() - began
     if not isclose(theirs, evaluate(), rel_tol=1e-9):
         raise AssertionError(f"{name}: relibmss gives {theirs}, and the chain model {evaluate()}")
-    repeats = 1 if name == LARGEST else 21
-    their_again = median_seconds(partial(diagram.prob, case.unavailability, [True]), repeats)
+    # In turns, since the machine's speed changes by more than the two differ on a small case.
+    rounds, repeats = (3, 1) if name == LARGEST else (25, 21)
+    both = evaluate, partial(diagram.prob, case.unavailability, [True])
+    timings = [[median_seconds(each, repeats) for each in both] for _ in range(rounds)]
+    our_again, their_again = np.median(timings, axis=0).tolist()
 
     if name == LARGEST:
         yield beside(
             f"`{name}`, prepared and evaluated", median_seconds(case.prepared_and_evaluated), their_whole, 100
         )
-    yield beside(
-        f"`{name}`, re-evaluated", median_seconds(evaluate, 21), their_again, 20 if name == LARGEST else 1
-    )
+    yield beside(f"`{name}`, re-evaluated", our_again, their_again, 20 if name == LARGEST else 1)
 
 
 def beside(work: str, ours: float, theirs: float, factor: int) -> Row:
