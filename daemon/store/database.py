@@ -10,6 +10,7 @@ from pathlib import Path
 from .layout import APPLICATION_ID, MIGRATIONS, SCHEMA_VERSION
 
 FILE_NAME = "availd.sqlite"
+LOG_NAME = f"{FILE_NAME}-wal"
 
 
 class StateError(Exception):
@@ -46,12 +47,10 @@ def open_file(directory: Path) -> sqlite3.Connection:
     with _refusing(path):
         if not path.exists():
             _create(path)
-        # Read as immutable first: a normal connection writes to the file when it closes.
-        with closing(_connect(f"{path.resolve().as_uri()}?immutable=1")) as untouched:
-            _check_version(untouched, path)
+        with closing(_connect_without_writing(path)) as untouched:
+            _check(untouched, path)
         database = _connect(path.resolve().as_uri())
         try:
-            _check(database, path)
             database.execute("PRAGMA journal_mode = WAL")
             database.execute("PRAGMA synchronous = FULL")
             database.execute("PRAGMA journal_size_limit = 67108864")
@@ -106,9 +105,19 @@ def _connect(uri: str) -> sqlite3.Connection:
     return sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
 
 
+def _connect_without_writing(path: Path) -> sqlite3.Connection:
+    """A normal connection writes to the file when it closes.
+
+    After a kill, the file is whole only with its log, which an immutable connection ignores. A read-only one
+    reads the log, but would create a missing one, and delete that of an emptied file.
+    """
+    needs_log = path.with_name(LOG_NAME).exists() and path.stat().st_size > 0
+    return _connect(f"{path.resolve().as_uri()}?{'mode=ro' if needs_log else 'immutable=1'}")
+
+
 def _create(path: Path) -> None:
     """Build the file under another name, so that an empty one under this name always means damage."""
-    if path.with_name(f"{FILE_NAME}-wal").exists():
+    if path.with_name(LOG_NAME).exists():
         raise damaged(path, "it is missing, although its write-ahead log is there")
     draft = path.with_suffix(".new")
     draft.unlink(missing_ok=True)
@@ -117,7 +126,7 @@ def _create(path: Path) -> None:
     draft.rename(path)
 
 
-def _check_version(database: sqlite3.Connection, path: Path) -> None:
+def _check(database: sqlite3.Connection, path: Path) -> None:
     if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
         raise damaged(path, "it is empty, or not a state file of availd")
     (version,) = database.execute("PRAGMA user_version").fetchone()
@@ -126,10 +135,6 @@ def _check_version(database: sqlite3.Connection, path: Path) -> None:
             f"{path} has schema version {version}, from a newer availd; this one reads up to "
             f"{SCHEMA_VERSION}. It was left as it is. Upgrade availd, or restore a backup from this version."
         )
-
-
-def _check(database: sqlite3.Connection, path: Path) -> None:
-    _check_version(database, path)
     (verdict,) = database.execute("PRAGMA quick_check(1)").fetchone()
     if verdict != "ok":
         raise damaged(path, " ".join(verdict.split()))

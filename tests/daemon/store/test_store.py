@@ -1,3 +1,4 @@
+import shutil
 import sqlite3
 from contextlib import closing
 
@@ -80,6 +81,40 @@ def test_a_damaged_file_is_refused_and_never_reset(state, damage):
     with pytest.raises(StateError, match=r"is damaged.*rebuild"):
         downtimes(state)
     assert (state / FILE_NAME).read_bytes() == damaged
+
+
+def killed_after(statement, state):
+    """Return a copy of the state as a kill would leave it, with `statement` only in the write-ahead log."""
+    with closing(sqlite3.connect(state / FILE_NAME)) as connection:
+        connection.executescript(statement)
+        return shutil.copytree(state, state.with_name("killed"))
+
+
+def test_a_kill_while_the_log_is_copied_into_the_file_is_no_damage(state):
+    killed = killed_after("CREATE TABLE growth AS SELECT zeroblob(100000)", state)
+    # SQLite copies in page order, so the header comes first, and counts pages that the file still lacks.
+    with (killed / FILE_NAME).open("r+b") as file:
+        file.write((state / FILE_NAME).read_bytes()[:4096])
+    assert downtimes(killed) == (60, 5)
+
+
+@pytest.mark.parametrize(
+    ("statement", "kept_bytes", "reason"),
+    [
+        (f"PRAGMA user_version = {SCHEMA_VERSION + 1}", None, "from a newer availd"),
+        ("DELETE FROM journal", 0, "is damaged"),
+        ("DELETE FROM journal", 4096, "is damaged"),
+    ],
+    ids=["newer", "emptied", "cut short"],
+)
+def test_a_refusal_after_a_kill_leaves_the_file_and_its_log_untouched(state, statement, kept_bytes, reason):
+    killed = killed_after(statement, state)
+    (killed / FILE_NAME).write_bytes((killed / FILE_NAME).read_bytes()[:kept_bytes])
+    before = contents(killed)
+    with pytest.raises(StateError, match=reason):
+        Store.open(killed)
+    for name in (FILE_NAME, f"{FILE_NAME}-wal"):
+        assert contents(killed)[name] == before[name]
 
 
 def test_a_batch_that_cannot_be_written_leaves_no_trace_and_can_be_sent_again(state):
