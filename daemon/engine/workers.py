@@ -111,9 +111,8 @@ class OutlookWorker:
     def _knowledge_to_use(self, latest: Knowledge | None) -> Knowledge | None:
         """A first forecast from new estimates studies the whole platform, so a large one keeps them."""
         if latest and (kept := self._knowledge):
-            lifetime = KEPT_FOR_EACH_FAILURE * kept.failure_count + KEPT_FOR_EACH_COMPONENT * len(
-                kept.members
-            )
+            failures, components = kept.failure_count, len(kept.members)
+            lifetime = KEPT_FOR_EACH_FAILURE * failures + KEPT_FOR_EACH_COMPONENT * components
             latest = kept.unless_older_than(lifetime, latest)
         self._knowledge = latest
         return latest
